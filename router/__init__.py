@@ -1,0 +1,1 @@
+"""The service: front doors, the core, and the policy layer around each member."""

@@ -1,0 +1,29 @@
+# The consortium that `consortium-router demo` serves. Every member is a small library system in memory,
+# with records 1 to 50 and cards 1001 to 1005 (PIN 1234). `consortium-router init` starts a file of your own.
+server:
+  listen: 127.0.0.1:8080
+
+members:
+  north:
+    name: North College
+    kind: demo
+    agencies: [NORTH]
+  south:
+    name: South Public Library
+    kind: demo
+    agencies: [SOUTH]
+  east:
+    name: East University
+    kind: demo
+    agencies: [EAST]
+  west:
+    name: West Institute (slow and flaky)
+    kind: demo
+    agencies: [WEST]
+    latency: 700ms
+    failure_rate: 0.3
+  offline:
+    name: Offline Library (always down)
+    kind: demo
+    agencies: [OFFLINE]
+    failure_rate: 1
