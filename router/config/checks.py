@@ -1,0 +1,62 @@
+"""Rules that span the sections of routing.yaml. Each yields a setting's path and what is wrong with it."""
+
+import ipaddress
+from collections.abc import Collection, Iterator
+
+from backends.contract import capabilities_of
+from router.config.model import Config
+from router.config.reader import suggestion
+
+Found = Iterator[tuple[str, str]]
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def check(config: Config, codes: Collection[str], unread: Collection[str]) -> Found:
+    """`codes` includes members with mistakes of their own; `unread` names such sections."""
+    for path, code in _references(config):
+        if code is not None and code not in codes:
+            yield path, f"unknown member {code!r}{suggestion(code, codes)}"
+    if "clients" not in unread:
+        yield from _clients(config)
+    yield from _members(config)
+
+
+def _references(config: Config) -> Iterator[tuple[str, str | None]]:
+    yield "default_member", config.default_member
+    yield "default_login", config.default_login
+
+
+def _clients(config: Config) -> Found:
+    if not config.clients and not is_loopback(config.server.listen.host):
+        yield "server.listen", "with no `clients` the router is open, so it listens on loopback only"
+    owners: dict[str, str] = {}
+    for name, client in config.clients.items():
+        if (first := owners.setdefault(client.key, name)) != name:
+            yield f"clients.{name}.key", f"the client {first!r} has the same key"
+
+
+def _members(config: Config) -> Found:
+    owners: dict[str, str] = {}
+    for code, member in config.members.items():
+        for agency in member.options.agencies:
+            if (first := owners.setdefault(agency.casefold(), code)) != code:
+                yield f"members.{code}.agencies", f"{agency!r} already belongs to the member {first!r}"
+        if member.options.login and "login" not in capabilities_of(member.main.kind.backend):
+            yield f"members.{code}.login", f"the kind '{member.main.kind_name}' cannot log patrons in"
+        if code == config.default_login and member.options.login is False:
+            yield "default_login", f"the member {code!r} has `login: false`"
+        other = member.availability
+        if other and "availability" not in capabilities_of(other.kind.backend):
+            yield f"members.{code}.availability", f"the kind '{other.kind_name}' has no availability by title"
+
+
+def needing_restart(running: Config, new: Config) -> Iterator[str]:
+    """The settings that differ and that a reload cannot apply."""
+    if running.server.listen != new.server.listen:
+        yield "server.listen"

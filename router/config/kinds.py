@@ -1,0 +1,34 @@
+"""The installed kinds, found through entry points and imported only when used."""
+
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+
+from backends.contract import Kind
+
+GROUP = "consortium_router.kinds"
+
+
+@cache
+def _entries() -> dict[str, list[EntryPoint]]:
+    found: dict[str, list[EntryPoint]] = {}
+    for entry in entry_points(group=GROUP):
+        found.setdefault(entry.name, []).append(entry)
+    return found
+
+
+def kind_names() -> list[str]:
+    return sorted(_entries())
+
+
+def load_kind(name: str) -> Kind:
+    """Raises `ValueError` with the cause if an installed kind cannot be used."""
+    targets = sorted({entry.value for entry in _entries()[name]})
+    if len(targets) > 1:
+        raise ValueError(f"is claimed by more than one package: {', '.join(targets)}")
+    try:
+        kind = _entries()[name][0].load()
+    except Exception as error:
+        raise ValueError(f"could not be loaded from {targets[0]}: {error}") from error
+    if not isinstance(kind, Kind):
+        raise ValueError(f"could not be loaded: {targets[0]} is not a Kind")
+    return kind

@@ -1,0 +1,1 @@
+"""The policy layer around one member: cache > single flight > breaker > limits > retry > metrics."""

@@ -1,0 +1,166 @@
+"""A member's rate and concurrency limits.
+
+The limits bind requests on the wire. Calls, which may need several requests, wait in a queue of their
+own before that and start only when the wire has no backlog. So a call that has begun is not overtaken
+by new ones, a batch goes on filling while it waits, and no call holds a place on the wire while it
+waits for something else, such as a token.
+"""
+
+import asyncio
+from collections import deque
+
+from backends.contract import Clock, Fault, RateLimited, Timer
+from router.config.model import Policy
+from router.errors import Overloaded
+from router.member.call import Call
+
+#: Requests are spaced evenly, and a little wider than asked, because the network bunches them.
+_MARGIN = 1.02
+_LONGEST_PAUSE = 3600.0
+_Waiter = tuple[asyncio.Future[None], Call | None]
+
+
+class Limiter:
+    def __init__(self, policy: Policy, clock: Clock) -> None:
+        self._clock = clock
+        self._max = policy.max_concurrency
+        self._max_queue = policy.max_queue
+        self._interval = _MARGIN / policy.rate_limit if policy.rate_limit else 0.0
+        self.running = 0
+        self.on_wire = 0
+        #: Moving average of a good call's seconds; None before the first.
+        self.typical_seconds: float | None = None
+        self._typical_requests = 1.0
+        self._requests_sent = 0
+        self._calls: deque[_Waiter] = deque()
+        self._requests: deque[_Waiter] = deque()
+        self._next_send = float("-inf")
+        self._next_start = float("-inf")
+        self._timer: Timer | None = None
+
+    @property
+    def queued(self) -> int:
+        return len(self._calls) + len(self._requests)
+
+    def try_start(self) -> bool:
+        now = self._clock.monotonic()
+        if self._calls or self._requests or self.running >= self._max or now < self._start_time():
+            return False
+        self._start(now)
+        return True
+
+    async def wait_to_start(self, call: Call) -> None:
+        """Refuses at once what could not be answered by its deadline. `finish` must follow."""
+        if refusal := self._refusal(call, len(self._calls)):
+            raise refusal
+        if len(self._calls) >= self._max_queue:
+            raise Overloaded("the member's queue is full")
+        await self._wait(self._calls, call)
+
+    def finish(self, seconds: float | None = None) -> None:
+        """`seconds` is how long the call took, if it went well."""
+        self.running -= 1
+        if seconds is not None:
+            typical = seconds if self.typical_seconds is None else self.typical_seconds
+            self.typical_seconds = typical + 0.2 * (seconds - typical)
+            self._typical_requests += 0.1 * (self._requests_sent - self._typical_requests)
+        self._requests_sent = 0
+        if self._calls:
+            self._pump()
+
+    async def acquire(self, call: Call | None) -> None:
+        """A place on the wire. `release` must follow."""
+        now = self._clock.monotonic()
+        if not self._requests and self.on_wire < self._max and now >= self._next_send:
+            self._send(now)
+            return
+        if refusal := self._too_late(call, self._next_send + len(self._requests) * self._interval):
+            raise refusal
+        await self._wait(self._requests, call)
+
+    def release(self) -> None:
+        self.on_wire -= 1
+        if self._requests:
+            self._pump()
+
+    def pause(self, seconds: float) -> None:
+        """Send nothing for so long, and refuse now whoever cannot wait for it."""
+        self._next_send = max(self._next_send, self._clock.monotonic() + min(seconds, _LONGEST_PAUSE))
+        for queue in (self._requests, self._calls):
+            for waiter in list(queue):
+                if not waiter[0].done() and (refusal := self._too_late(waiter[1], self._next_send)):
+                    queue.remove(waiter)
+                    waiter[0].set_exception(refusal)
+
+    def _start_time(self) -> float:
+        return max(self._next_send, self._next_start)
+
+    def _start(self, now: float) -> None:
+        self.running += 1
+        self._next_start = now + self._interval
+
+    def _send(self, now: float) -> None:
+        self.on_wire += 1
+        self._requests_sent += 1
+        self._next_send = now + self._interval
+
+    def _too_late(self, call: Call | None, turn: float) -> Fault | None:
+        now = self._clock.monotonic()
+        if call is not None and turn > now and turn >= call.deadline:
+            return RateLimited("its turn would come after the deadline")
+        return None
+
+    def _refusal(self, call: Call, ahead: int) -> Fault | None:
+        now = self._clock.monotonic()
+        typical = self.typical_seconds or 0.0
+        requests_ahead = len(self._requests) + ahead * max(1.0, self._typical_requests)
+        turn = max(now, self._start_time()) + requests_ahead * self._interval
+        if turn > now and (refusal := self._too_late(call, turn + typical)):
+            return refusal
+        # Rounds of `max_concurrency` calls that must end first, and then its own.
+        if self.running >= self._max and now + (ahead // self._max + 1.5) * typical > call.deadline:
+            return Overloaded("the member cannot get through its queue by the deadline")
+        return None
+
+    async def _wait(self, queue: deque[_Waiter], call: Call | None) -> None:
+        future = asyncio.get_running_loop().create_future()
+        waiter = (future, call)
+        queue.append(waiter)
+        self._pump()
+        try:
+            await future
+        except asyncio.CancelledError:
+            if not future.cancelled() and future.exception() is None:
+                # It was given its place in the same moment.
+                self.finish() if queue is self._calls else self.release()
+            elif waiter in queue:
+                queue.remove(waiter)
+                self._pump()
+            raise
+
+    def _pump(self) -> None:
+        now = self._clock.monotonic()
+        while self._requests and self.on_wire < self._max:
+            if now < self._next_send:
+                return self._wake_in(self._next_send - now)
+            if _wake(self._requests):
+                self._send(now)
+        while self._calls and not self._requests and self.running < self._max:
+            if now < self._start_time():
+                return self._wake_in(self._start_time() - now)
+            if _wake(self._calls):
+                self._start(now)
+        return None
+
+    def _wake_in(self, seconds: float) -> None:
+        if self._timer is not None:
+            self._timer.cancel()
+        self._timer = self._clock.call_later(seconds, self._pump)
+
+
+def _wake(queue: deque[_Waiter]) -> bool:
+    future, _ = queue.popleft()
+    if future.done():
+        return False
+    future.set_result(None)
+    return True
