@@ -1,0 +1,1 @@
+"""Ids, routing, fan-out and the patron rules, shared by every front door."""

@@ -1,0 +1,84 @@
+"""The running router: one configuration at a time, and what outlives a reload."""
+
+import asyncio
+from random import Random
+
+from prometheus_client import CollectorRegistry, ProcessCollector
+
+from backends.contract import Clock
+from router.config.model import Config
+from router.core.clients import Clients
+from router.core.consortium import Consortium
+from router.core.patrons import Patrons
+from router.member.channel import Channel
+from router.member.probes import Prober
+from router.observe.metrics import RouterCollector
+from router.observe.stats import DoorStats
+
+
+class Service:
+    """A front door takes `consortium` once for each call, so that a reload never splits one."""
+
+    def __init__(self, config: Config, *, clock: Clock | None = None, random: Random | None = None) -> None:
+        self.clock = clock or Clock()
+        self.random = random or Random()
+        self.config = config
+        self.consortium = Consortium(config, self.clock, self.random)
+        self.clients = Clients(config.clients)
+        self.patrons = Patrons(self.clock)
+        self.door_stats = DoorStats()
+        self.draining = False
+        self.reload_ok = True
+        self.loaded_at = self.clock.now()
+        self.registry = CollectorRegistry(auto_describe=False)
+        self.registry.register(RouterCollector(self))
+        ProcessCollector(registry=self.registry)
+        self._prober = Prober(self.clock, lambda: self.consortium.channels())
+        self._retiring: dict[asyncio.Task[None], list[Channel]] = {}
+
+    @property
+    def longest_call(self) -> float:
+        """Seconds after which every call that has begun is over."""
+        policies = [channel.policy for channel in self.consortium.channels()]
+        return max(max(2 * policy.deadline, policy.patron_deadline) for policy in policies) + 1
+
+    async def start(self) -> None:
+        self._prober.start()
+
+    def reload(self, config: Config) -> None:
+        """Take the new configuration whole. Calls under way finish under the old one."""
+        before, grace = self.consortium, self.longest_call
+        self.consortium = Consortium(config, self.clock, self.random, before)
+        self.config, self.clients = config, Clients(config.clients)
+        self.reload_ok, self.loaded_at = True, self.clock.now()
+        if unused := list(set(before.channels()) - set(self.consortium.channels())):
+            task = asyncio.create_task(self._retire(unused, grace))
+            self._retiring[task] = unused
+            task.add_done_callback(self._retiring.pop)
+
+    async def _retire(self, channels: list[Channel], grace: float) -> None:
+        await self.clock.sleep(grace)
+        for channel in channels:
+            await channel.close()
+
+    async def drain(self) -> None:
+        """Wait for the calls under way, and for writes whose callers have hung up."""
+        self.draining = True
+        self._prober.stop()
+        end = self.clock.monotonic() + self.longest_call
+        while self._busy() and self.clock.monotonic() < end:
+            await self.clock.sleep(0.02)
+
+    def _busy(self) -> bool:
+        return bool(self.door_stats.in_flight) or any(each.limiter.running for each in self._channels())
+
+    def _channels(self) -> list[Channel]:
+        return [*self.consortium.channels(), *(each for unused in self._retiring.values() for each in unused)]
+
+    async def close(self) -> None:
+        self._prober.stop()
+        channels = self._channels()
+        for task in self._retiring:
+            task.cancel()
+        for channel in channels:
+            await channel.close()
