@@ -1,0 +1,18 @@
+"""The `consortium-router` command. Exit 0 is success, 2 a wrong call or configuration, 1 anything else."""
+
+import click
+
+from router.cli import configure, run, status
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="consortium-router")
+def main() -> None:
+    """One service in front of all the library systems of a consortium.
+
+    Start with `consortium-router demo`, then `init`, `check` and `serve`.
+    """
+
+
+for _command in (run.serve, run.demo, configure.init, configure.check, status.status):
+    main.add_command(_command)

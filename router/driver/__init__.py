@@ -1,0 +1,1 @@
+"""VuFind's driver contract over HTTP. Its method names and key spellings stay inside this package."""

@@ -1,0 +1,116 @@
+"""Driver methods about one record, or a page of them."""
+
+import msgspec
+from msgspec import Raw, Struct
+
+from backends.contract import Fault, RecentIssues
+from router.core import availability
+from router.core.availability import Found
+from router.driver.call import Call
+from router.driver.inputs import AnyPatron, Nothing, Paging, Token, Tokens, given
+from router.driver.rows import HoldingRow, StatusRow, failed_holding, failed_status, holding_row, status_rows
+from router.driver.table import method
+from router.member.cache import Answer
+from router.member.member import Member
+
+_encode = msgspec.json.Encoder().encode
+
+
+class HoldingsResult(Struct):
+    total: int
+    holdings: list[HoldingRow]
+    electronic_holdings: list[HoldingRow]
+
+
+class Issue(Struct):
+    issue: str
+
+
+@method("getStatuses", "availability", result=list[list[StatusRow]])
+async def get_statuses(call: Call, ids: Tokens) -> list[Raw]:
+    """One list of copies for each id, in the order asked."""
+    asked = call.tokens(ids)
+    results = await availability.statuses(call.consortium, [call.id(each) for each in asked])
+    return [Raw(_encoded(call, id, found)) for id, found in zip(asked, results, strict=True)]
+
+
+@method("getStatus", "availability", result=list[StatusRow])
+async def get_status(call: Call, id: Token) -> Raw:
+    """The copies of one record."""
+    return (await get_statuses(call, [id]))[0]
+
+
+def _encoded(call: Call, id: str, found: Found) -> bytes:
+    answer = found.outcome
+    if isinstance(answer, Fault):
+        call.outcome = "partial"
+        return _encode([failed_status(id, found.member, answer)])
+    if answer.encoded is None or answer.encoded[0] != id:
+        assert found.member is not None
+        answer.encoded = (id, _encode(status_rows(id, found.member, answer)))
+    return answer.encoded[1]
+
+
+@method("getHolding", "availability")
+async def get_holding(
+    call: Call, id: Token, patron: AnyPatron | Nothing = None, options: Paging | Nothing = None
+) -> HoldingsResult:
+    """A record's copies in full, a page at a time with `itemLimit`. The patron reaches no member."""
+    paging = given(options) or Paging()
+    limit = paging.item_limit or None
+    offset = paging.offset if paging.offset is not None else ((paging.page or 1) - 1) * (limit or 0)
+    results = await availability.holdings(call.consortium, [call.id(id)], (offset, limit))
+    return _merge(call, results, patron, offset)
+
+
+@method("getConsortialHoldings", "availability")
+async def get_consortial_holdings(
+    call: Call, id: Token, patron: AnyPatron | Nothing = None, ids: Tokens | None = None
+) -> HoldingsResult:
+    """The holdings of `id` and of each of `ids` that names a member, the patron's own member first."""
+    longest = call.consortium.config.server.max_id_length
+    others = [each for each in call.tokens(ids or []) if len(each) <= longest]
+    sources = availability.sources(call.consortium, call.id(id), others, call.home_of(given(patron)))
+    return _merge(call, await availability.holdings(call.consortium, sources), patron, 0)
+
+
+def _merge(call: Call, results: list[Found], patron: AnyPatron | Nothing, offset: int) -> HoldingsResult:
+    home = call.home_of(given(patron))
+    # An empty array is VuFind's word for a patron who is logged in at another member.
+    anonymous = patron is None or patron is False
+    merged = HoldingsResult(0, [], [])
+    for found in results:
+        id, member, answer = str(found.id), found.member, found.outcome
+        if isinstance(answer, Fault):
+            call.outcome = "partial"
+            merged.total += 1
+            merged.holdings.append(failed_holding(id, member, answer))
+        elif member is not None:
+            _add(merged, id, member, answer, offset, own=anonymous or home is member)
+    return merged
+
+
+def _add(merged: HoldingsResult, id: str, member: Member, answer: Answer, offset: int, own: bool) -> None:
+    merged.total += answer.holdings.total
+    for position, item in enumerate(answer.holdings.items, offset + 1):
+        merged.holdings.append(holding_row(id, member, answer, item, position, own))
+    for position, item in enumerate(answer.holdings.electronic, 1):
+        merged.electronic_holdings.append(holding_row(id, member, answer, item, position, own))
+
+
+@method("hasHoldings", "availability")
+async def has_holdings(call: Call, id: Token) -> bool:
+    """False only when the member says that there are no copies; a failure must not hide the tab."""
+    [found] = await availability.statuses(call.consortium, [call.id(id)])
+    return isinstance(found.outcome, Fault) or bool(found.outcome.holdings.items)
+
+
+@method("getPurchaseHistory", "availability", "recent_issues")
+async def get_purchase_history(call: Call, id: Token) -> list[Issue]:
+    """The latest issues of a serial."""
+    record = call.id(id)
+    member = call.consortium.route(record)
+    # It is part of a record page, so it gets no longer than the holdings do.
+    deadline = member.clock.monotonic() + member.lookups.deadline
+    issues = await member.read(RecentIssues, lambda backend: backend.recent_issues(record.local), deadline)
+    return [Issue(issue) for issue in issues]

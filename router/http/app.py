@@ -1,0 +1,41 @@
+"""Puts the HTTP front doors together."""
+
+from collections.abc import AsyncIterator
+from functools import cache
+from typing import Any
+
+from aiohttp import web
+
+from router.driver import openapi as driver_api
+from router.driver import routes as driver
+from router.http import health, openapi
+from router.http.exchange import SERVICE, around, json_response
+from router.service import Service
+
+
+def create_app(service: Service) -> web.Application:
+    """Starting the application starts the service, and cleaning it up closes it."""
+    app = web.Application(middlewares=[around])
+    app[SERVICE] = service
+    app.cleanup_ctx.append(_lifetime)
+    app.add_routes(driver.routes)
+    app.add_routes(health.routes)
+    app.router.add_get("/openapi.json", _openapi)
+    return app
+
+
+@cache
+def _document() -> dict[str, Any]:
+    return openapi.document([*driver_api.operations()])
+
+
+async def _openapi(request: web.Request) -> web.Response:
+    return json_response(_document())
+
+
+async def _lifetime(app: web.Application) -> AsyncIterator[None]:
+    try:
+        await app[SERVICE].start()
+        yield
+    finally:
+        await app[SERVICE].close()

@@ -1,0 +1,80 @@
+"""The process: listening, reloading on SIGHUP, and draining on SIGTERM."""
+
+import asyncio
+import os
+import signal
+from collections.abc import Callable
+
+from aiohttp import web
+
+from backends.contract import HostPort
+from router.config import Config, ConfigError
+from router.config.checks import needing_restart
+from router.http.app import create_app
+from router.observe.logs import capture_library_logs, configure_logging, describe, log
+from router.service import Service
+
+
+class StartError(Exception):
+    """The router cannot start, for a cause that the operator can fix."""
+
+
+async def serve(
+    config: Config, reread: Callable[[], Config], ready: Callable[[HostPort, Service], None]
+) -> None:
+    configure_logging(config.server.log_level)
+    capture_library_logs()
+    service = Service(config)
+    stop, hangup = asyncio.Event(), asyncio.Event()
+    if os.name == "posix":
+        loop = asyncio.get_running_loop()
+        loop.add_signal_handler(signal.SIGTERM, stop.set)
+        loop.add_signal_handler(signal.SIGINT, stop.set)
+        loop.add_signal_handler(signal.SIGHUP, hangup.set)
+    runner = web.AppRunner(create_app(service), access_log=None, shutdown_timeout=1.0)
+    await runner.setup()
+    reloads = asyncio.create_task(_reload_on(hangup, service, reread))
+    try:
+        site = web.TCPSite(runner, *config.server.listen, backlog=1024)
+        try:
+            await site.start()
+        except OSError as error:
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+            raise StartError(f"cannot listen on {config.server.listen}: {cause}") from None
+        address = HostPort(*runner.addresses[0][:2])
+        log.info("listening", address=str(address), members=len(config.members))
+        ready(address, service)
+        await stop.wait()
+        log.info("draining", calls=service.door_stats.in_flight)
+        await site.stop()
+        await service.drain()
+    finally:
+        reloads.cancel()
+        await runner.cleanup()
+    log.info("stopped")
+
+
+async def _reload_on(hangup: asyncio.Event, service: Service, reread: Callable[[], Config]) -> None:
+    while await hangup.wait():
+        hangup.clear()
+        await reload(service, reread)
+
+
+async def reload(service: Service, reread: Callable[[], Config]) -> None:
+    try:
+        # A file with hundreds of members takes long enough to read to hold calls up.
+        config = await asyncio.to_thread(reread)
+        mistakes = [
+            f"{path}: changing this needs a restart" for path in needing_restart(service.config, config)
+        ]
+        if not mistakes:
+            service.reload(config)
+            configure_logging(config.server.log_level)
+            log.info("reloaded", members=len(config.members))
+            return
+        log.error("reload_failed", mistakes=mistakes)
+    except ConfigError as error:
+        log.error("reload_failed", mistakes=str(error).split("\n"))
+    except Exception as error:
+        log.error("reload_failed", **describe(error))
+    service.reload_ok = False
