@@ -25,9 +25,6 @@ class Seen:
 class FakeMember:
     """Subclasses give `routes`, and override `is_write` and `is_login` where their protocol needs it."""
 
-    #: Whether the router logs in for a token. If so, override `expire_tokens`.
-    uses_tokens = False
-
     def __init__(self):
         self.requests = []
         self.url = None

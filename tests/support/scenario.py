@@ -1,7 +1,9 @@
 """What the contract suite needs to know about a member.
 
 Each kind has `tests/backends/<kind>/scenario.py` with `async def start(aiohttp_server) -> Scenario`.
-The suite runs what the member supports, so a field that only an unsupported test needs can stay None.
+A kind whose router logs in for a service token also sets `USES_TOKENS = True` there. The member must have
+every capability of its kind switched on. The suite runs what the kind supports, so
+a field that only an unsupported test needs can stay None.
 """
 
 from dataclasses import dataclass
@@ -23,9 +25,10 @@ class Scenario:
     empty_record: str = None
     #: Well formed, but names nothing.
     unknown_record: str = None
-    #: Has 1,050 copies, each with its own item id.
+    #: Has `long_copies` copies, each with its own item id.
     long_record: str = None
-    #: (card, PIN). Has a renewable loan, exactly three queued holds that can be cancelled, and a fine.
+    long_copies: int = 1050
+    #: (card, PIN). Has a renewable loan, queued holds that can be cancelled and moved, and a fine.
     busy: tuple = None
     #: (card, PIN). Not blocked, with nothing on the account.
     idle: tuple = None
