@@ -1,10 +1,12 @@
 """What the consortium offers: `GET /v1/members`, and the driver methods that tell the same piecemeal."""
 
+from decimal import Decimal
 from typing import Any
 
 from msgspec import Struct
 from msgspec.structs import fields
 
+from backends.contract import to_minor_units
 from router.core.consortium import Consortium
 from router.core.ids import Id
 from router.driver.call import Call
@@ -21,11 +23,15 @@ class MemberDescription(Struct, kw_only=True):
     maintenance: bool
     timezone: str | None
     currency: str
+    #: How many minor units make one of `currency`.
+    minor_units: int
     capabilities: list[str]
     #: The driver methods that work for its records and patrons.
     methods: list[str]
     #: The answers of `getConfig`, by function.
     config: Features
+    #: Pages of its own catalogue: `record`, `hold` and `account`. `{id}` stands for the local record id.
+    links: dict[str, str]
 
 
 class MethodDescription(Struct):
@@ -57,6 +63,7 @@ def describe(consortium: Consortium) -> Description:
                 maintenance=member.config.options.maintenance,
                 timezone=member.policy.timezone.key if member.policy.timezone else None,
                 currency=member.policy.currency,
+                minor_units=to_minor_units(Decimal(1), member.policy.currency),
                 capabilities=sorted(member.capabilities),
                 methods=[
                     each.name
@@ -64,6 +71,7 @@ def describe(consortium: Consortium) -> Description:
                     if (offered[each.name] if each.wide else each.offered_by(consortium, member))
                 ],
                 config=features(consortium, member),
+                links={name: url.replace("{member}", member.code) for name, url in member.links.items()},
             )
             for member in consortium.members.values()
         ],
