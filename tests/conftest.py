@@ -1,10 +1,17 @@
+import io
+import json
 import random
 
 import pytest
 import yaml
 from hypothesis import HealthCheck, settings
 
+from router.config import parse_config
+from router.http.app import create_app
+from router.observe.logs import configure_logging
+from router.service import Service
 from tests.support.clock import FakeClock
+from tests.support.daia import SimpleDaia
 from tests.support.router import Running
 
 settings.register_profile(
@@ -26,9 +33,6 @@ def clock():
 @pytest.fixture
 async def start_router(aiohttp_client, clock):
     """`await start_router({"a": {"kind": "demo"}}, defaults={...})`: the keys are those of routing.yaml."""
-    from router.config import parse_config
-    from router.http.app import create_app
-    from router.service import Service
 
     async def start(members, *, clock=clock, **sections):
         config = parse_config(yaml.safe_dump({"members": members, **sections}, sort_keys=False))
@@ -36,3 +40,26 @@ async def start_router(aiohttp_client, clock):
         return Running(await aiohttp_client(create_app(service)), service, clock)
 
     return start
+
+
+@pytest.fixture
+async def daia(aiohttp_server):
+    """`await daia()` starts one more simple member."""
+    started = []
+
+    async def start(**options):
+        started.append(await SimpleDaia().start(aiohttp_server, **options))
+        return started[-1]
+
+    yield start
+    for member in started:
+        member.recover()
+
+
+@pytest.fixture
+def logs():
+    """`logs()` gives the lines that have been logged so far."""
+    stream = io.BytesIO()
+    configure_logging("debug", stream)
+    yield lambda: [json.loads(line) for line in stream.getvalue().splitlines()]
+    configure_logging("warning", io.BytesIO())

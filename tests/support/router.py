@@ -33,6 +33,14 @@ class Running:
         assert status >= 400, body
         return body
 
+    async def codes(self, *ids):
+        """For each id: its error code, or "stale", "ok" or "none" (no copies)."""
+        firsts = [rows[0] if rows else None for rows in await self.call("getStatuses", ids=list(ids))]
+        return [
+            "none" if not row else row.get("error_code", "stale" if row.get("stale") else "ok")
+            for row in firsts
+        ]
+
     async def login(self, member, card, pin):
         patron = await self.call("patronLogin", username=f"{member}.{card}", password=pin)
         assert patron, "the login was refused"
