@@ -1,0 +1,106 @@
+"""From the services that a copy is or is not available for, to one state."""
+
+from datetime import date, tzinfo
+
+from backends.contract import Item, State, parse_when
+from backends.daia.wire import Copy, Entity, Service
+
+_NAMES = ("loan", "presentation", "openaccess", "remote", "interloan")
+_SERVICES: dict[str | None, str] = {
+    spelling: name
+    for name in _NAMES
+    for spelling in (
+        name,
+        f"http://purl.org/ontology/dso#{name.capitalize()}",
+        f"http://purl.org/ontology/daia/Service/{name.capitalize()}",
+    )
+}
+# Version 0.5 may leave the service unnamed.
+_SERVICES[None] = _SERVICES[""] = "unspecified"
+
+#: The first of these that is available decides.
+_USABLE = (
+    ("loan", State.ON_SHELF),
+    ("presentation", State.LIBRARY_USE),
+    ("openaccess", State.ONLINE),
+    ("remote", State.ONLINE),
+    ("unspecified", State.ON_SHELF),
+)
+_DECISIVE = frozenset(name for name, _ in _USABLE)
+_LOOK = {state: (state.availability, state.label) for state in State}
+_LIMITATIONS: dict[str | None, str] = {
+    "http://purl.org/ontology/dso#ApprovalRequired": "Approval required",
+    "http://purl.org/ontology/dso#ShortLoan": "Short loan",
+    "http://purl.org/ontology/dso#Stationary": "Cannot be moved",
+}
+#: How the DAIA server of another router marks a copy that may or may not be there.
+_UNCERTAIN = "router:uncertain"
+_NOWHERE = Entity()
+
+
+def to_item(copy: Copy, institution: str, zone: tzinfo) -> Item:
+    offered: dict[str, Service] = {}
+    for service in copy.available:
+        if name := _SERVICES.get(service.service):
+            offered.setdefault(name, service)
+    withheld = [each for each in copy.unavailable if _SERVICES.get(each.service) in _DECISIVE]
+    code, state, due = _judge(offered, withheld, zone)
+    availability, status = _LOOK[state]
+    used = offered.get(code)
+    if code == "unknown" and (named := [each.service for each in copy.available if each.service]):
+        code = status = named[0]
+    storage, department = copy.storage or _NOWHERE, copy.department or _NOWHERE
+    link = (used.href or copy.href) if used and state is State.ONLINE else None
+    return Item(
+        availability=availability,
+        state=state,
+        status=status,
+        status_code=code,
+        location=_place(department.content, storage.content) or institution,
+        location_code=storage.id or department.id or storage.content or None,
+        location_url=link or storage.href or department.href or None,
+        branch=department.content or None,
+        callnumber=copy.label or "",
+        id=copy.id or None,
+        enumeration=(copy.chronology.about or None) if copy.chronology else None,
+        due=due,
+        holds=max((each.queue for each in withheld if each.queue and each.queue > 0), default=None)
+        if withheld
+        else None,
+        holdable=False if state is State.ONLINE else None,
+        services=tuple(offered) if "unspecified" not in offered else (),
+        notes=_notes(copy, offered, withheld),
+        electronic=bool(link),
+    )
+
+
+def _judge(
+    offered: dict[str, Service], withheld: list[Service], zone: tzinfo
+) -> tuple[str, State, date | None]:
+    for name, state in _USABLE:
+        if service := offered.get(name):
+            if service.limitation and any(each.id == _UNCERTAIN for each in service.limitation):
+                return name, State.RESTRICTED, None
+            return name, state, None
+    for service in withheld:
+        if due := parse_when(service.expected, zone):
+            return "expected", State.ON_LOAN, due
+    if withheld:
+        return "unavailable", State.UNAVAILABLE, None
+    return ("interloan", State.RESTRICTED, None) if offered else ("unknown", State.UNKNOWN, None)
+
+
+def _place(department: str | None, storage: str | None) -> str | None:
+    if department and storage and not storage.startswith(department):
+        return f"{department}, {storage}"
+    return storage or department
+
+
+def _notes(copy: Copy, offered: dict[str, Service], withheld: list[Service]) -> tuple[str, ...]:
+    notes = [copy.about] if copy.about else []
+    for service in (*offered.values(), *withheld):
+        for limitation in service.limitation:
+            note = limitation.content or _LIMITATIONS.get(limitation.id)
+            if note and note not in notes:
+                notes.append(note)
+    return tuple(notes)
