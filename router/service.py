@@ -9,11 +9,15 @@ from backends.contract import Clock
 from router.config.model import Config
 from router.core.clients import Clients
 from router.core.consortium import Consortium
+from router.core.news import follow
 from router.core.patrons import Patrons
 from router.member.channel import Channel
 from router.member.probes import Prober
+from router.member.surroundings import Surroundings
 from router.observe.metrics import RouterCollector
 from router.observe.stats import DoorStats
+from router.shared.cache import SharedCache
+from router.shared.link import Link
 
 
 class Service:
@@ -21,11 +25,14 @@ class Service:
 
     def __init__(self, config: Config, *, clock: Clock | None = None, random: Random | None = None) -> None:
         self.clock = clock or Clock()
-        self.random = random or Random()
+        self.link = Link(config.redis, self.clock) if config.redis else None
+        self._around = Surroundings(
+            self.clock, random or Random(), self.link, SharedCache(self.link) if self.link else None
+        )
         self.config = config
-        self.consortium = Consortium(config, self.clock, self.random)
+        self.consortium = Consortium(config, self._around)
         self.clients = Clients(config.clients)
-        self.patrons = Patrons(self.clock)
+        self.patrons = Patrons(self.clock, self.link)
         self.door_stats = DoorStats()
         self.draining = False
         self.reload_ok = True
@@ -43,12 +50,15 @@ class Service:
         return max(max(2 * policy.deadline, policy.patron_deadline) for policy in policies) + 1
 
     async def start(self) -> None:
+        if self.link:
+            follow(self.link, lambda: self.consortium)
+            await self.link.start()
         self._prober.start()
 
     def reload(self, config: Config) -> None:
         """Take the new configuration whole. Calls under way finish under the old one."""
         before, grace = self.consortium, self.longest_call
-        self.consortium = Consortium(config, self.clock, self.random, before)
+        self.consortium = Consortium(config, self._around, before)
         self.config, self.clients = config, Clients(config.clients)
         self.reload_ok, self.loaded_at = True, self.clock.now()
         if unused := list(set(before.channels()) - set(self.consortium.channels())):
@@ -82,3 +92,5 @@ class Service:
             task.cancel()
         for channel in channels:
             await channel.close()
+        if self.link:
+            await self.link.close()

@@ -60,3 +60,5 @@ def needing_restart(running: Config, new: Config) -> Iterator[str]:
     """The settings that differ and that a reload cannot apply."""
     if running.server.listen != new.server.listen:
         yield "server.listen"
+    if running.redis != new.redis:
+        yield "redis"

@@ -72,6 +72,14 @@ def _ca_file(text: str) -> Path:
     return Path(text)
 
 
+def _redis(text: str) -> str:
+    if not re.fullmatch(
+        r"rediss?://(\S*@)?(\[[0-9a-fA-F:]+\]|[\w.-]+)(:[0-9]{1,5})?(/[0-9]*)?(\?\S*)?|unix://\S+", text
+    ):
+        raise ValueError("must be a URL such as redis://localhost:6379/0 or rediss://:${PASSWORD}@host")
+    return text
+
+
 def _key(text: str) -> str:
     if not re.fullmatch(r"[!-~]+", text):
         raise ValueError("must be ASCII letters, digits or punctuation, with no spaces, and not empty")
@@ -185,6 +193,7 @@ class Sections(Settings):
     clients: Mapping[str, Client] = field(default_factory=dict)
     default_member: str | None = None
     default_login: str | None = None
+    redis: Annotated[str, Parse(_redis)] | None = None
 
 
 class Config(Sections):

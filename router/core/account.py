@@ -170,7 +170,7 @@ class Account:
         if not reference:
             return await register()
         return await self.ledger.once(
-            (self.member.code, self.patron.id, reference, str(amount.normalize())), register
+            self.member.pseudonym(self.patron.id, reference, str(amount.normalize())), register
         )
 
     async def check_out(self, checkout: Checkout) -> CheckedOut:

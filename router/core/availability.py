@@ -12,6 +12,7 @@ from router.errors import UnknownMember
 from router.member.cache import Answer, Key, Outcome
 from router.member.lookups import Flight, Lookups, wait_for
 from router.member.member import Member
+from router.member.replicas import prefetch
 
 #: An offset, and a limit if there is one.
 Page = tuple[int, int | None]
@@ -61,8 +62,7 @@ def sources(consortium: Consortium, id: Id, others: Sequence[str], home: Member 
 async def _look_up(consortium: Consortium, ids: Iterable[Id], page: Page | None) -> list[Found]:
     now = consortium.clock.monotonic()
     results = []
-    waiting: list[tuple[Found, Lookups, Key, Flight]] = []
-    flights: dict[float, set[Flight]] = {}
+    wanted: list[tuple[Found, Lookups, Key]] = []
     for id in ids:
         member = consortium.find(id)
         if member is None or not id.local or "availability" not in member.capabilities:
@@ -71,13 +71,19 @@ async def _look_up(consortium: Consortium, ids: Iterable[Id], page: Page | None)
         lookups = member.lookups
         local = lookups.channel.backend.canonical_id(id.local)
         key: Key = (local, *page) if page and "paged_holdings" in member.capabilities else local
+        results.append(found := Found(id, member, _PENDING))
+        wanted.append((found, lookups, key))
+    if consortium.shares_cache:
+        await prefetch(((lookups, key) for _, lookups, key in wanted), now)
+    waiting: list[tuple[Found, Lookups, Key, Flight]] = []
+    flights: dict[float, set[Flight]] = {}
+    for found, lookups, key in wanted:
         answer = lookups.ask(key, now)
         if isinstance(answer, Flight):
-            results.append(Found(id, member, _PENDING))
-            waiting.append((results[-1], lookups, key, answer))
+            waiting.append((found, lookups, key, answer))
             flights.setdefault(lookups.deadline, set()).add(answer)
         else:
-            results.append(Found(id, member, answer))
+            found.outcome = answer
     for deadline in sorted(flights):
         await wait_for(flights[deadline], now + deadline, consortium.clock)
     for found, lookups, key, flight in waiting:

@@ -1,26 +1,24 @@
 """The members under one configuration, and which of them an id belongs to."""
 
 from collections.abc import Iterator
-from random import Random
 
-from backends.contract import Clock
 from router.config.model import Config
 from router.core.ids import Id, split_agency
 from router.errors import UnknownMember
 from router.member.channel import Channel
 from router.member.member import Member
+from router.member.surroundings import Surroundings
 from router.observe.stats import MemberStats
 
 
 class Consortium:
-    def __init__(
-        self, config: Config, clock: Clock, random: Random, before: "Consortium | None" = None
-    ) -> None:
+    def __init__(self, config: Config, around: Surroundings, before: "Consortium | None" = None) -> None:
         self.config = config
-        self.clock = clock
+        self.clock = around.clock
+        self.shares_cache = around.shared_cache is not None
         earlier = before.members if before else {}
         self.members: dict[str, Member] = {
-            code: Member(member, clock, random, earlier.get(code)) for code, member in config.members.items()
+            code: Member(member, around, earlier.get(code)) for code, member in config.members.items()
         }
         self.default = self.members[config.default_member] if config.default_member else None
         #: Counts the ids that name no member.

@@ -4,6 +4,7 @@ import asyncio
 import hmac
 import secrets
 import unicodedata
+from typing import NamedTuple
 
 import msgspec
 from msgspec.structs import replace
@@ -27,6 +28,7 @@ from router.core.payments import Ledger
 from router.core.throttle import Throttle
 from router.member.channel import Channel
 from router.member.member import Member
+from router.shared.link import Link
 
 _REMEMBERED_SECONDS = 60.0
 _REMEMBERED_LOGINS = 20_000
@@ -38,13 +40,24 @@ class Throttled(RateLimited):
     text = "Too many failed logins for this card; try again later"
 
 
+class _Remembered(NamedTuple):
+    channel: Channel
+    patron: Patron
+    pseudonym: str
+
+
 class Patrons:
-    def __init__(self, clock: Clock) -> None:
-        self.throttle = Throttle(clock)
-        self.ledger = Ledger(clock)
+    def __init__(self, clock: Clock, link: Link | None) -> None:
+        self.throttle = Throttle(clock, link)
+        self.ledger = Ledger(clock, link)
+        self._link = link
+        #: Counts changes of PIN, so that a login that crossed one is not remembered.
+        self._changes = 0
         self._key = secrets.token_bytes(32)
-        self._remembered: Memory[bytes, tuple[Channel, Patron]] = Memory(clock, _REMEMBERED_LOGINS)
+        self._remembered: Memory[bytes, _Remembered] = Memory(clock, _REMEMBERED_LOGINS)
         self._under_way: dict[tuple[Channel, bytes], asyncio.Task[Patron | None]] = {}
+        if link:
+            link.on("pin", self._forget_here)
 
     async def login(
         self, member: Member, username: str, password: str, *, standing: bool = False
@@ -57,15 +70,15 @@ class Patrons:
             return None
         digest = self._digest(member.code, username, password)
         # Cards match in any case and with padding in some systems, which must not buy more guesses.
-        card = self._digest(member.code, unicodedata.normalize("NFKC", username).strip().casefold())
+        card = member.pseudonym(unicodedata.normalize("NFKC", username).strip().casefold())
         flight = self._under_way.get((member.main, digest))
         if flight is None:
             remembered = self._remembered.get(digest)
-            if remembered and remembered[0] is member.main:
+            if remembered and remembered.channel is member.main:
                 # Even so: otherwise the memory would confirm a guess at a locked card.
                 if await self.throttle.locked(card, member.policy.login_throttle):
                     raise _throttled(member)
-                return Account(member, replace(remembered[1], password=password), deadline, self.ledger)
+                return Account(member, replace(remembered.patron, password=password), deadline, self.ledger)
             flight = member.main.spawn(self._ask(member, username, password, card, digest, deadline))
             self._under_way[member.main, digest] = flight
         patron = await asyncio.shield(flight)
@@ -85,7 +98,7 @@ class Patrons:
         member, patron = account.member, account.patron
         member.backend(PasswordChange)
         # The member must see the old PIN now; what was remembered may have been changed at the desk.
-        self.forget(account)
+        await self._forget(account)
         proven = await self.login(member, patron.username, old)
         if proven is None or proven.patron.id != patron.id:
             raise Refused(Reason.WRONG_PASSWORD, "The old PIN is not right")
@@ -96,17 +109,24 @@ class Patrons:
                 PasswordChange, lambda b: b.change_password(proven.patron, new), account.deadline
             )
         finally:
-            self.forget(account)
+            await self._forget(account)
 
-    def forget(self, account: Account) -> None:
-        channel, patron_id = account.member.main, account.patron.id
-        self._remembered.remove_where(lambda entry: entry[0] is channel and entry[1].id == patron_id)
+    async def _forget(self, account: Account) -> None:
+        patron = account.member.pseudonym(account.patron.id).hex()
+        self._forget_here(patron)
+        if self._link:
+            await self._link.publish("pin", patron)
+
+    def _forget_here(self, patron: str) -> None:
+        self._changes += 1
+        self._remembered.remove_where(lambda entry: entry.pseudonym == patron)
 
     async def _ask(
         self, member: Member, username: str, password: str, card: bytes, digest: bytes, deadline: float
     ) -> Patron | None:
+        policy, changes = member.policy.login_throttle, self._changes
         try:
-            if not await self.throttle.attempt(card, member.policy.login_throttle):
+            if not await self.throttle.attempt(card, policy):
                 raise _throttled(member)
             try:
                 # Never retried: the member may have counted a wrong PIN before it failed.
@@ -116,13 +136,15 @@ class Patrons:
             except (Refused, InvalidPatron):
                 return None
             except Fault:
-                await self.throttle.take_back(card)
+                await self.throttle.take_back(card, policy)
                 raise
             if patron is not None:
-                await self.throttle.clear(card)
-                self._remembered.put(
-                    digest, (member.main, replace(patron, password=None)), _REMEMBERED_SECONDS
-                )
+                await self.throttle.clear(card, policy)
+                if changes == self._changes:
+                    entry = _Remembered(
+                        member.main, replace(patron, password=None), member.pseudonym(patron.id).hex()
+                    )
+                    self._remembered.put(digest, entry, _REMEMBERED_SECONDS)
             return patron
         finally:
             del self._under_way[member.main, digest]

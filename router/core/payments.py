@@ -5,9 +5,18 @@ from decimal import Decimal
 
 from backends.contract import Clock, Fault, Fine, OutcomeUnknown, Reason, Refused
 from router.core.memory import Memory
+from router.shared.link import Link
 
 _PAYMENTS = 50_000
-_REMEMBERED_SECONDS = 7 * 86400.0
+_REMEMBERED_SECONDS = 7 * 86400
+_SENT, _BOOKED = b"sent", b"booked"
+_CLAIM = """
+local before = redis.call('GET', KEYS[1])
+if not before then redis.call('SET', KEYS[1], ARGV[1], 'EX', ARGV[2]) end
+return before
+"""
+_SETTLE = "redis.call('SET', KEYS[1], ARGV[1], 'EX', ARGV[2])"
+_FREE = "redis.call('DEL', KEYS[1])"
 
 
 def payable(fines: Sequence[Fine], ids: Sequence[str] | None) -> list[Fine]:
@@ -39,21 +48,34 @@ def share_out(amount: Decimal, fines: Sequence[Fine]) -> tuple[tuple[Fine, Decim
 class Ledger:
     """Payment systems send a registration again when it seemed to fail, and members would book it twice."""
 
-    def __init__(self, clock: Clock) -> None:
-        #: True once it is known to be booked.
-        self._seen: Memory[tuple[str, ...], bool] = Memory(clock, _PAYMENTS)
+    def __init__(self, clock: Clock, link: Link | None) -> None:
+        self._link = link
+        self._seen: Memory[bytes, bytes] = Memory(clock, _PAYMENTS)
 
-    async def once(self, key: tuple[str, ...], register: Callable[[], Awaitable[None]]) -> None:
-        booked = self._seen.get(key)
-        if booked:
+    async def once(self, payment: bytes, register: Callable[[], Awaitable[None]]) -> None:
+        state = self._seen.get(payment)
+        if state is None:
+            self._seen.put(payment, _SENT, _REMEMBERED_SECONDS)
+            if state := await self._share(_CLAIM, payment, _SENT):
+                self._seen.remove(payment)  # It is another replica's to settle.
+        if state == _BOOKED:
             return
-        if booked is not None:
+        if state:
             raise OutcomeUnknown("this payment was sent before, and its outcome is not known")
-        self._seen.put(key, False, _REMEMBERED_SECONDS)
         try:
             await register()
         except (Fault, Refused) as error:
             if not isinstance(error, OutcomeUnknown):
-                self._seen.remove(key)
+                self._seen.remove(payment)
+                await self._share(_FREE, payment, b"")
             raise
-        self._seen.put(key, True, _REMEMBERED_SECONDS)
+        self._seen.put(payment, _BOOKED, _REMEMBERED_SECONDS)
+        await self._share(_SETTLE, payment, _BOOKED)
+
+    async def _share(self, script: str, payment: bytes, state: bytes) -> bytes | None:
+        if self._link is None:
+            return None
+        before: bytes | None = await self._link.run(
+            script, [f"payment:{payment.hex()}"], [state, _REMEMBERED_SECONDS]
+        )
+        return before

@@ -73,6 +73,11 @@ class Cache:
         while self.weight > policy.max_items:
             self.weight -= _weight(self._entries.popitem(last=False)[1])
 
+    def offer(self, key: Key, answer: Answer) -> None:
+        """Keep it unless a newer one is here."""
+        if key not in self._entries or self._entries[key].fetched < answer.fetched:
+            self.put(key, answer)
+
     def remove(self, key: Key) -> None:
         if (answer := self._entries.pop(key, None)) is not None:
             self.weight -= _weight(answer)

@@ -3,13 +3,11 @@
 import asyncio
 from collections.abc import Awaitable, Callable, Coroutine
 from datetime import UTC
-from random import Random
 from typing import Any, TypeVar
 
 from backends.contract import (
     Backend,
     BadResponse,
-    Clock,
     Context,
     Fault,
     OutcomeUnknown,
@@ -24,17 +22,18 @@ from router.member.breaker import Breaker, BreakerState
 from router.member.call import Call, current_call
 from router.member.limiter import Limiter
 from router.member.retry import Retrier
+from router.member.surroundings import Surroundings
 from router.member.transport import HttpTransport
 from router.observe.logs import describe, log
 from router.observe.stats import LastError, MemberStats
+from router.shared.pace import Pace
 
 T = TypeVar("T")
 
 
 class Channel:
-    def __init__(
-        self, code: str, connection: Connection, stats: MemberStats, clock: Clock, random: Random
-    ) -> None:
+    def __init__(self, code: str, connection: Connection, stats: MemberStats, around: Surroundings) -> None:
+        clock, random = around.clock, around.random
         self.code = code
         self.connection = connection
         self.policy = policy = connection.policy
@@ -45,7 +44,9 @@ class Channel:
         self.up: bool | None = None
         self.last_used = clock.monotonic()
         self.breaker = Breaker(policy.breaker, clock)
-        self.limiter = Limiter(policy, clock)
+        self.limiter = Limiter(
+            policy, clock, Pace(around.link, code, connection.kind_name) if around.link else None
+        )
         self.transport = HttpTransport(policy, self.limiter, clock, stats)
         self._retrier = Retrier(policy.retries, clock, random, stats, lambda: not self.breaker.state)
         self._tasks: set[asyncio.Task[Any]] = set()

@@ -13,6 +13,7 @@ from backends.contract import Clock, Fault, RateLimited, Timer
 from router.config.model import Policy
 from router.errors import Overloaded
 from router.member.call import Call
+from router.shared.pace import Pace
 
 #: Requests are spaced evenly, and a little wider than asked, because the network bunches them.
 _MARGIN = 1.02
@@ -21,8 +22,9 @@ _Waiter = tuple[asyncio.Future[None], Call | None]
 
 
 class Limiter:
-    def __init__(self, policy: Policy, clock: Clock) -> None:
+    def __init__(self, policy: Policy, clock: Clock, pace: Pace | None = None) -> None:
         self._clock = clock
+        self._pace = pace
         self._max = policy.max_concurrency
         self._max_queue = policy.max_queue
         self._interval = _MARGIN / policy.rate_limit if policy.rate_limit else 0.0
@@ -36,6 +38,7 @@ class Limiter:
         self._requests: deque[_Waiter] = deque()
         self._next_send = float("-inf")
         self._next_start = float("-inf")
+        self._paused_until = float("-inf")
         self._timer: Timer | None = None
 
     @property
@@ -73,19 +76,42 @@ class Limiter:
         now = self._clock.monotonic()
         if not self._requests and self.on_wire < self._max and now >= self._next_send:
             self._send(now)
-            return
-        if refusal := self._too_late(call, self._next_send + len(self._requests) * self._interval):
+        elif refusal := self._too_late(call, self._next_send + len(self._requests) * self._interval):
             raise refusal
-        await self._wait(self._requests, call)
+        else:
+            await self._wait(self._requests, call)
+        if self._pace and self._interval:
+            try:
+                await self._take_turn(self._pace, call)
+            except BaseException:
+                self.release()
+                raise
+
+    async def _take_turn(self, pace: Pace, call: Call | None) -> None:
+        """Wait for this request's moment among those of all replicas."""
+        longest = call.deadline - self._clock.monotonic() if call else _LONGEST_PAUSE
+        wait, gap = await pace.reserve(self._interval, longest)
+        if wait and wait >= longest:
+            raise RateLimited("other replicas have taken every turn until the deadline")
+        # Holding the next one back as long keeps the queue here, where batches fill, and not in Redis.
+        self._next_send = max(self._next_send, self._clock.monotonic() + wait + gap)
+        if wait:
+            await self._clock.sleep(wait)
+        if self._clock.monotonic() < self._paused_until:
+            raise RateLimited("the member asked for a pause")
 
     def release(self) -> None:
         self.on_wire -= 1
         if self._requests:
             self._pump()
 
-    def pause(self, seconds: float) -> None:
+    def pause(self, seconds: float, *, announce: bool = True) -> None:
         """Send nothing for so long, and refuse now whoever cannot wait for it."""
-        self._next_send = max(self._next_send, self._clock.monotonic() + min(seconds, _LONGEST_PAUSE))
+        seconds = min(seconds, _LONGEST_PAUSE)
+        if self._pace and announce:
+            self._pace.announce_pause(seconds)
+        self._paused_until = max(self._paused_until, self._clock.monotonic() + seconds)
+        self._next_send = max(self._next_send, self._paused_until)
         for queue in (self._requests, self._calls):
             for waiter in list(queue):
                 if not waiter[0].done() and (refusal := self._too_late(waiter[1], self._next_send)):

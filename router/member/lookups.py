@@ -23,16 +23,20 @@ from backends.contract import (
 from router.member.cache import Answer, Cache, Key, Outcome, record_of
 from router.member.call import Call
 from router.member.channel import Channel
+from router.member.replicas import Mirror
 from router.member.wording import Wording
+from router.shared.cache import SharedCache
 
 
 class Flight:
     """One call to the member, and those who wait for it."""
 
-    __slots__ = ("call", "keys", "outcomes", "watchers")
+    __slots__ = ("call", "generation", "keys", "outcomes", "watchers")
 
     def __init__(self, deadline: float) -> None:
         self.call = Call(deadline)
+        #: Of the shared cache, from before the member was asked.
+        self.generation: int | None = None
         self.keys: list[Key] = []
         self.outcomes: dict[Key, Outcome] | None = None
         self.watchers: list[Callable[[], None]] = []
@@ -65,11 +69,12 @@ async def wait_for(flights: Iterable[Flight], deadline: float, clock: Clock) -> 
 
 
 class Lookups:
-    def __init__(self, channel: Channel, wording: Wording) -> None:
+    def __init__(self, channel: Channel, wording: Wording, shared: SharedCache | None) -> None:
         self.channel = channel
         self.wording = wording
         self.deadline = channel.policy.deadline
         self.cache = Cache(channel.policy.cache)
+        self.mirror = Mirror(self, shared) if shared else None
         self._stats = channel.stats
         self._clock = channel.clock
         self._flights: dict[Key, Flight] = {}
@@ -99,14 +104,24 @@ class Lookups:
             self._stats.failed[outcome.code] += 1
         return outcome
 
-    def forget(self, record_id: str | None) -> None:
+    async def written(self, record_id: str | None) -> None:
         """After a write to that record, or with None to one that is not known."""
+        record_id = record_id and self.channel.backend.canonical_id(record_id)
+        self.forget(record_id)
+        if self.mirror:
+            await self.mirror.shared.drop(self.channel.code, record_id)
+            # Another caller may have fetched the old entry just before it was dropped.
+            self.forget(record_id)
+
+    def forget(self, record_id: str | None) -> None:
+        """At this replica only."""
+        if self.mirror:
+            self.mirror.drops += 1
         # A call under way may have read the old state: it is neither joined nor cached from now on.
         if record_id is None:
             self.cache.expire_all(self._clock.monotonic())
             self._flights.clear()
             return
-        record_id = self.channel.backend.canonical_id(record_id)
         self.cache.drop_record(record_id)
         for key in [key for key in self._flights if record_of(key) == record_id]:
             del self._flights[key]
@@ -115,6 +130,7 @@ class Lookups:
         flight = self._boarding if isinstance(key, str) else None
         if flight is None or len(flight.keys) >= cast(Statuses, self.channel.backend).batch_size:
             flight = Flight(now + self.deadline)
+            flight.generation = self.mirror.generation if self.mirror else None
             if isinstance(key, str):
                 self._boarding = flight
             self.channel.spawn(self._fly(flight, key))
@@ -141,6 +157,9 @@ class Lookups:
     def _land(self, flight: Flight, outcomes: dict[Key, Outcome]) -> None:
         if self._boarding is flight:
             self._boarding = None
+        if self.mirror:
+            current = {key: each for key, each in outcomes.items() if self._flights.get(key) is flight}
+            self.mirror.store(flight.generation, current)
         for key, outcome in outcomes.items():
             if self._flights.get(key) is flight:
                 del self._flights[key]

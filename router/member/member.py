@@ -1,16 +1,20 @@
 """A member as the core sees it: what it offers, and guarded ways to call it."""
 
 import asyncio
+import hashlib
+import hmac
 from collections.abc import Awaitable, Callable
 from datetime import date, datetime
-from random import Random
 from typing import TypeVar, cast
 
-from backends.contract import CAPABILITIES, Clock, Fault, Timeout, Unsupported
+import msgspec
+
+from backends.contract import CAPABILITIES, Fault, Timeout, Unsupported
 from router.config.model import Connection, MemberConfig
 from router.member.call import Call
 from router.member.channel import Channel
 from router.member.lookups import Lookups
+from router.member.surroundings import Surroundings
 from router.member.wording import Wording
 from router.observe.stats import MemberStats
 
@@ -48,27 +52,31 @@ _NEEDS = {
 
 
 class Member:
-    def __init__(
-        self, config: MemberConfig, clock: Clock, random: Random, before: "Member | None" = None
-    ) -> None:
+    def __init__(self, config: MemberConfig, around: Surroundings, before: "Member | None" = None) -> None:
         """`before` is the same member under the last configuration; what has not changed is kept."""
         self.config = config
         self.code = config.code
         self.name = config.options.name or config.code
         self.policy = config.main.policy
-        self.clock = clock
+        self.clock = around.clock
         self.stats: MemberStats = before.stats if before else MemberStats()
 
         def channel(connection: Connection) -> Channel:
             kept = (each for each in (before.channels if before else ()) if each.connection == connection)
-            return next(kept, None) or Channel(self.code, connection, self.stats, clock, random)
+            return next(kept, None) or Channel(self.code, connection, self.stats, around)
 
+        # Keyed by the member's credentials, so that someone who reads Redis cannot try card numbers out.
+        self._secret = hashlib.sha256(
+            repr((self.code, vars(config.main.settings))).encode(errors="replace")
+        ).digest()
         self.main = channel(config.main)
         catalogue = channel(config.availability) if config.availability else self.main
         self.channels: tuple[Channel, ...] = tuple(dict.fromkeys((self.main, catalogue)))
         wording = Wording(config.options.statuses, config.options.locations)
         unchanged = before and before.lookups.channel is catalogue and before.lookups.wording == wording
-        self.lookups: Lookups = before.lookups if before and unchanged else Lookups(catalogue, wording)
+        self.lookups: Lookups = (
+            before.lookups if before and unchanged else Lookups(catalogue, wording, around.shared_cache)
+        )
 
         offered = dict.fromkeys(self.main.capabilities, self.main)
         if config.availability:
@@ -138,7 +146,7 @@ class Member:
             finally:
                 if changes is not None and (call.writes or result is not None):
                     # Two systems need not agree on record ids.
-                    self.lookups.forget(None if self.config.availability else changes(result))
+                    await self.lookups.written(None if self.config.availability else changes(result))
 
         return await asyncio.shield(channel.spawn(send()))
 
@@ -150,6 +158,10 @@ class Member:
             except OverflowError:
                 return when  # Some systems write "never" as the last day of 9999.
         return when
+
+    def pseudonym(self, *parts: str) -> bytes:
+        """Stands for a card or a payment in Redis. Replicas with the same settings agree on it."""
+        return hmac.digest(self._secret, msgspec.json.encode(parts), "sha256")
 
     def blame(self, fault: F) -> F:
         fault.member = self.code

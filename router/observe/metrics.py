@@ -65,6 +65,13 @@ class RouterCollector(Collector):
             [],
             [((), service.loaded_at.timestamp())],
         )
+        links = [service.link] if service.link else []
+        yield gauge(
+            "redis_up", "0 while the replica carries on without Redis.", [], [((), each.up) for each in links]
+        )
+        yield counter(
+            "redis_errors", "Failed exchanges with Redis.", [], [((), each.errors) for each in links]
+        )
         yield from self._ids()
         yield from _member_calls(service.consortium.members)
         yield from _member_states(service.consortium.members)
