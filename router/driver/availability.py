@@ -1,5 +1,7 @@
 """Driver methods about one record, or a page of them."""
 
+import math
+
 import msgspec
 from msgspec import Raw, Struct
 
@@ -20,6 +22,11 @@ class HoldingsResult(Struct):
     total: int
     holdings: list[HoldingRow]
     electronic_holdings: list[HoldingRow]
+
+
+class ConsortialResult(HoldingsResult, omit_defaults=True):
+    #: With `itemLimit`, how many pages the longest of the sources has.
+    pages: int | None = None
 
 
 class Issue(Struct):
@@ -56,22 +63,38 @@ async def get_holding(
     call: Call, id: Token, patron: AnyPatron | Nothing = None, options: Paging | Nothing = None
 ) -> HoldingsResult:
     """A record's copies in full, a page at a time with `itemLimit`. The patron reaches no member."""
-    paging = given(options) or Paging()
-    limit = paging.item_limit or None
-    offset = paging.offset if paging.offset is not None else ((paging.page or 1) - 1) * (limit or 0)
+    offset, limit = _page(options)
     results = await availability.holdings(call.consortium, [call.id(id)], (offset, limit))
     return _merge(call, results, patron, offset)
 
 
 @method("getConsortialHoldings", "availability")
 async def get_consortial_holdings(
-    call: Call, id: Token, patron: AnyPatron | Nothing = None, ids: Tokens | None = None
-) -> HoldingsResult:
-    """The holdings of `id` and of each of `ids` that names a member, the patron's own member first."""
+    call: Call,
+    id: Token,
+    patron: AnyPatron | Nothing = None,
+    ids: Tokens | None = None,
+    options: Paging | Nothing = None,
+) -> ConsortialResult:
+    """The holdings of `id` and of each of `ids` that names a member, the patron's own member first.
+
+    `options` pages each source by itself, so that one long serial cannot push the others off page 1.
+    """
+    offset, limit = _page(options)
     longest = call.consortium.config.server.max_id_length
     others = [each for each in call.tokens(ids or []) if len(each) <= longest]
     sources = availability.sources(call.consortium, call.id(id), others, call.home_of(given(patron)))
-    return _merge(call, await availability.holdings(call.consortium, sources), patron, 0)
+    results = await availability.holdings(call.consortium, sources, (offset, limit))
+    merged = _merge(call, results, patron, offset)
+    most = max([1, *(each.outcome.holdings.total for each in results if isinstance(each.outcome, Answer))])
+    pages = math.ceil(most / limit) if limit else None
+    return ConsortialResult(merged.total, merged.holdings, merged.electronic_holdings, pages)
+
+
+def _page(options: Paging | Nothing) -> availability.Page:
+    paging = given(options) or Paging()
+    limit = paging.item_limit or None
+    return paging.offset if paging.offset is not None else ((paging.page or 1) - 1) * (limit or 0), limit
 
 
 def _merge(call: Call, results: list[Found], patron: AnyPatron | Nothing, offset: int) -> HoldingsResult:
