@@ -36,7 +36,9 @@ def features(consortium: Consortium, member: Member) -> Features:
         found |= _account(member)
     for section, values in member.config.options.vufind.items():
         name = next((known for known in found if known.lower() == section.lower()), section)
-        found[name] = found.get(name, {}) | {key: _for_php(value) for key, value in values.items()}
+        # `HMACKeys` names keys of the router's rows, which are not those of the driver it was written for.
+        given = {key: _for_php(value) for key, value in values.items() if key != "HMACKeys"}
+        found[name] = found.get(name, {}) | given
     return found
 
 
@@ -58,8 +60,8 @@ def _holds(member: Member) -> dict[str, Any]:
             f for f, need in needs.items() if need not in offered
         }
         holds |= {"HMACKeys": _REQUEST_KEYS, "extraHoldFields": _listed(_HOLD_FIELDS, fields)}
-        if "hold_expiry" in offered:
-            holds["defaultRequiredDate"] = "driver:0:6:0"
+        # Without the key, VuFind fills in next month, and a hold in a long queue would lapse unasked.
+        holds["defaultRequiredDate"] = "driver:0:6:0" if "hold_expiry" in offered else ""
     if "update_hold" in offered:
         holds["updateFields"] = _listed(_UPDATE_FIELDS, member.backend(HoldUpdates).hold_update_fields)
     return holds
