@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from backends.contract import Backend, Context, NotFound, Statuses, together
 from backends.daia.client import Client
 from backends.daia.errors import RequestError
-from backends.daia.matching import Results, sort_out
+from backends.daia.matching import Results, owners, sort_out
 from backends.daia.settings import DaiaSettings
 
 _IMPOSSIBLE = re.compile("[|\x00-\x1f\x7f\ud800-\udfff]")
@@ -39,6 +39,19 @@ class Catalogue(Backend[DaiaSettings], Statuses):
             for id in ids:
                 results.setdefault(id, NotFound("the id cannot be part of a DAIA query"))
         return results
+
+    async def document_uri(self, record_id: str) -> str:
+        """The record's URI for PAIA. DAIA takes short forms such as `ppn:1`, and tells the whole."""
+        uri = self.settings.id_prefix + record_id
+        if uri.startswith(("http://", "https://")) or not _PLAIN.fullmatch(record_id):
+            return uri
+        reply = await self._client.query([uri])
+        if isinstance(reply, RequestError):
+            if _invalid_query(reply):
+                return uri
+            raise reply.fault()
+        ids = {each.id for page in reply.pages for each in page.document if owners(each, {uri: record_id})}
+        return (ids.pop() if len(ids) == 1 else None) or uri
 
     async def _in_parts(self, ids: list[str], size: int) -> Results:
         if 0 < len(ids) <= size:

@@ -21,9 +21,9 @@ _SERVICES[None] = _SERVICES[""] = "unspecified"
 #: The first of these that is available decides.
 _USABLE = (
     ("loan", State.ON_SHELF),
-    ("presentation", State.LIBRARY_USE),
     ("openaccess", State.ONLINE),
     ("remote", State.ONLINE),
+    ("presentation", State.LIBRARY_USE),
     ("unspecified", State.ON_SHELF),
 )
 _DECISIVE = frozenset(name for name, _ in _USABLE)
@@ -33,6 +33,8 @@ _LIMITATIONS: dict[str | None, str] = {
     "http://purl.org/ontology/dso#ShortLoan": "Short loan",
     "http://purl.org/ontology/dso#Stationary": "Cannot be moved",
 }
+#: With these, `remote` is delivery by post or a scan on request.
+_NOT_ONLINE = {"http://purl.org/ontology/dso#PhysicalDelivery", "http://purl.org/ontology/dso#Stationary"}
 #: How the DAIA server of another router marks a copy that may or may not be there.
 _UNCERTAIN = "router:uncertain"
 _NOWHERE = Entity()
@@ -68,6 +70,8 @@ def to_item(copy: Copy, institution: str, zone: tzinfo) -> Item:
         if withheld
         else None,
         holdable=False if state is State.ONLINE else None,
+        # A copy that is there, but only by way of a link, has to be ordered.
+        in_storage=bool(used and used.href) and state is not State.ONLINE,
         services=tuple(offered) if "unspecified" not in offered else (),
         notes=_notes(copy, offered, withheld),
         electronic=bool(link),
@@ -79,21 +83,27 @@ def _judge(
 ) -> tuple[str, State, date | None]:
     for name, state in _USABLE:
         if service := offered.get(name):
-            if service.limitation and any(each.id == _UNCERTAIN for each in service.limitation):
-                return name, State.RESTRICTED, None
+            if service.limitation:
+                limits = {each.id for each in service.limitation}
+                if _UNCERTAIN in limits:
+                    return name, State.RESTRICTED, None
+                if name == "remote" and limits & _NOT_ONLINE:
+                    continue
             return name, state, None
     for service in withheld:
         if due := parse_when(service.expected, zone):
             return "expected", State.ON_LOAN, due
     if withheld:
         return "unavailable", State.UNAVAILABLE, None
-    return ("interloan", State.RESTRICTED, None) if offered else ("unknown", State.UNKNOWN, None)
+    return (next(iter(offered)), State.RESTRICTED, None) if offered else ("unknown", State.UNKNOWN, None)
 
 
 def _place(department: str | None, storage: str | None) -> str | None:
-    if department and storage and not storage.startswith(department):
-        return f"{department}, {storage}"
-    return storage or department
+    if not department or not storage:
+        return storage or department
+    if department.endswith(f", {storage}"):
+        return department
+    return storage if storage.startswith(department) else f"{department}, {storage}"
 
 
 def _notes(copy: Copy, offered: dict[str, Service], withheld: list[Service]) -> tuple[str, ...]:

@@ -18,7 +18,7 @@ _UNREADABLE = Message(errno=500)
 
 def read_json(response: Response) -> Any:
     try:
-        return json.loads(_decode(response), strict=False)
+        return json.loads(_decode(response), strict=False, parse_float=str)
     except (ValueError, RecursionError):
         raise BadResponse(f"the answer (HTTP {response.status}) is not JSON") from None
 

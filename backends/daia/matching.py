@@ -24,12 +24,12 @@ def sort_out(reply: Reply, asked: Mapping[str, str], zone: tzinfo, *, take_all: 
             doubt = MemberError("its answer holds an error message")
         institution = (page.institution.content or "") if page.institution else ""
         for document in page.document:
-            owners = asked.values() if take_all else _owners(document, asked)
-            if not owners:
+            ids = asked.values() if take_all else owners(document, asked)
+            if not ids:
                 doubt = BadResponse("a document matches no id asked; check id_prefix, or set batch_size to 1")
                 continue
             copies = _copies(document, institution, zone)
-            for id in owners:
+            for id in ids:
                 results[id] = _merge(results[id], copies) if id in results else copies
     if len(results) < len(asked):
         for id in asked.values():
@@ -37,13 +37,13 @@ def sort_out(reply: Reply, asked: Mapping[str, str], zone: tzinfo, *, take_all: 
     return results
 
 
-def _owners(document: Document, asked: Mapping[str, str]) -> list[str]:
+def owners(document: Document, asked: Mapping[str, str]) -> list[str]:
     id, requested = document.id or "", document.requested or ""
-    owners = [asked[requested]] if requested in asked else []
+    ids = [asked[requested]] if requested in asked else []
     if id != requested and id in asked:
-        owners.append(asked[id])
-    if owners or requested:
-        return owners
+        ids.append(asked[id])
+    if ids or requested:
+        return ids
     # Version 0.5 has no `requested`, and answers `ppn:1` with the whole URI, `http://...:ppn:1`.
     endings = [uri for uri in asked if id.endswith(uri) and id[-len(uri) - 1] in ":/=#"]
     return [asked[max(endings, key=len)]] if endings else []

@@ -1,0 +1,1 @@
+"""The patron side of a `daia` member."""
