@@ -1,0 +1,6 @@
+from backends.koha.availability import KohaAvailability
+from backends.koha.records import KohaRecords
+
+
+class KohaBackend(KohaAvailability, KohaRecords):
+    """All that stock Koha offers."""

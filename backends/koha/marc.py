@@ -1,0 +1,79 @@
+"""What only a record's MARC tells: whether it is suppressed, and which other record's copies hold it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from lxml import etree
+
+from backends.contract import BadResponse, parse_xml
+from backends.koha.client import number_of
+
+#: Koha's own fields: circulation settings, and copies with their staff notes (995 in UNIMARC).
+_STAFF_FIELDS = frozenset({"942", "952", "995"})
+#: MARC 21 fields whose $x is a nonpublic note.
+_NONPUBLIC_X = frozenset(map(str, (361, 526, 583, 852, *range(853, 858), *range(863, 869), 876, 877, 878)))
+#: MARC 21 fields that a first indicator of 0 marks as private.
+_PRIVATE_IF_0 = frozenset({"361", "541", "542", "561", "583"})
+
+
+@dataclass(frozen=True)
+class Summary:
+    id: int
+    suppressed: bool
+    #: The record that each copy belongs to, by item id, for a title bound or published inside another.
+    hosts: dict[int, int]
+
+
+def _fields(record: etree._Element, tag: str) -> Iterator[etree._Element]:
+    return (field for field in record if field.get("tag") == tag)
+
+
+def _subfield(field: etree._Element, code: str) -> str:
+    return next(((each.text or "").strip() for each in field if each.get("code") == code), "")
+
+
+def _root(body: bytes, name: str) -> etree._Element:
+    root = parse_xml(body)
+    if etree.QName(root).localname != name:
+        raise BadResponse("the answer is not MARCXML")
+    return root
+
+
+def _id(record: etree._Element) -> int:
+    # MARC 21 sites keep the biblionumber in 999$c; UNIMARC ones in 090$9 or 001.
+    places = [_subfield(field, "c") for field in _fields(record, "999")]
+    places += [_subfield(field, "9") for field in _fields(record, "090")]
+    places += [(field.text or "").strip() for field in _fields(record, "001")]
+    return next(filter(None, map(number_of, places)), 0)
+
+
+def _is_suppressed(record: etree._Element) -> bool:
+    return any(_subfield(field, "n") not in ("", "0") for field in _fields(record, "942"))
+
+
+def _hosts(record: etree._Element) -> dict[int, int]:
+    links = (field for tag in ("773", "461") for field in _fields(record, tag))
+    pairs = ((number_of(_subfield(link, "9")), number_of(_subfield(link, "0"))) for link in links)
+    return {item: host for item, host in pairs if item and host}
+
+
+def summaries(body: bytes) -> list[Summary]:
+    """A record that does not say which it is has the id 0."""
+    records = _root(body, "collection").iterfind("{*}record")
+    return [Summary(_id(record), _is_suppressed(record), _hosts(record)) for record in records]
+
+
+def parse_record(body: bytes) -> etree._Element:
+    return _root(body, "record")
+
+
+def for_the_public(record: etree._Element) -> str:
+    for field in list(record):
+        tag = field.get("tag")
+        if tag in _NONPUBLIC_X:
+            for subfield in [each for each in field if each.get("code") == "x"]:
+                field.remove(subfield)
+        private = tag in _PRIVATE_IF_0 and field.get("ind1") == "0"
+        if tag in _STAFF_FIELDS or private or (tag in _NONPUBLIC_X and not len(field)):
+            record.remove(field)
+    return etree.tostring(record, encoding="unicode")
