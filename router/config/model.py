@@ -23,6 +23,7 @@ from backends.contract import (
     parse_duration,
     whole_number,
 )
+from router.config.daia import DaiaServer
 from router.config.reader import suggestion
 
 Scope = Literal["availability", "patron", "trusted_login", "ill"]
@@ -193,6 +194,7 @@ class Sections(Settings):
     clients: Mapping[str, Client] = field(default_factory=dict)
     default_member: str | None = None
     default_login: str | None = None
+    daia: DaiaServer = DaiaServer()
     redis: Annotated[str, Parse(_redis)] | None = None
 
 

@@ -6,6 +6,8 @@ from typing import Any
 
 from aiohttp import web
 
+from router.daia import openapi as daia_api
+from router.daia import routes as daia
 from router.driver import openapi as driver_api
 from router.driver import routes as driver
 from router.http import health, openapi
@@ -15,10 +17,11 @@ from router.service import Service
 
 def create_app(service: Service) -> web.Application:
     """Starting the application starts the service, and cleaning it up closes it."""
-    app = web.Application(middlewares=[around])
+    app = web.Application(middlewares=[around], handler_args={"max_line_size": daia.MAX_LINE_SIZE})
     app[SERVICE] = service
     app.cleanup_ctx.append(_lifetime)
     app.add_routes(driver.routes)
+    app.add_routes(daia.routes)
     app.add_routes(health.routes)
     app.router.add_get("/openapi.json", _openapi)
     return app
@@ -26,7 +29,7 @@ def create_app(service: Service) -> web.Application:
 
 @cache
 def _document() -> dict[str, Any]:
-    return openapi.document([*driver_api.operations()])
+    return openapi.document([*driver_api.operations(), *daia_api.operations()])
 
 
 async def _openapi(request: web.Request) -> web.Response:

@@ -1,0 +1,1 @@
+"""The front door for DAIA 1.0 clients: `GET /v1/daia`."""
