@@ -1,0 +1,52 @@
+"""Names of locations and pickup points, which change seldom enough to be kept for a while."""
+
+from collections.abc import Awaitable, Callable, Mapping
+
+from msgspec import Raw
+
+from backends.contract import BadResponse, Clock, Fault, Refused
+from backends.sierra import errors
+from backends.sierra.client import Client
+from backends.sierra.wire import BranchRow, Coded, read, text
+
+KEPT_SECONDS = 600.0
+
+
+class Table:
+    """Names by code."""
+
+    def __init__(self, clock: Clock, fetch: Callable[[], Awaitable[Mapping[str, str]]]) -> None:
+        self._clock = clock
+        self._fetch = fetch
+        self._names: Mapping[str, str] = {}
+        self._expires = float("-inf")
+
+    async def get(self) -> Mapping[str, str]:
+        if self._clock.monotonic() >= self._expires:
+            self._names = await self._fetch()
+            self._expires = self._clock.monotonic() + KEPT_SECONDS
+        return self._names
+
+    async def or_last_known(self) -> Mapping[str, str]:
+        """For callers that can do without: empty if it has never been read."""
+        try:
+            return await self.get()
+        except (Fault, Refused):
+            return self._names
+
+
+async def location_names(client: Client) -> dict[str, str]:
+    branches = await client.rows("branches", BranchRow, {"fields": "name,locations"})
+    places = (place for branch in branches for place in branch.locations or ())
+    return {text(place.code): name for place in places if (name := text(place.name))}
+
+
+async def pickup_names(client: Client) -> dict[str, str]:
+    response = await client.send("GET", "branches/pickupLocations")
+    if errors.code_in(response) == errors.NO_RECORD:
+        return {}
+    entries = errors.check(response).json(list[Raw])
+    places = [place for entry in entries if (place := read(entry, Coded)) and text(place.code)]
+    if entries and not places:
+        raise BadResponse("no pickup point has a code")
+    return {text(place.code): text(place.name) or text(place.code) for place in places}
