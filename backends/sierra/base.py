@@ -79,7 +79,7 @@ class SierraBase(Backend[SierraSettings]):
     async def titles(self, item_ids: Iterable[str | None], bib_ids: Iterable[str | None] = ()) -> Titles:
         """As much as can be found: a patron is better served by a list without titles than by none."""
         try:
-            items = await self.client.by_ids("items", ItemRow, filter(None, item_ids), "default,varFields")
+            items = await self.client.by_ids("items", ItemRow, filter(None, item_ids), ITEM_FIELDS)
         except (Fault, Refused):
             items = {}
         return await self.titles_of(items, bib_ids)

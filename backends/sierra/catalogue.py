@@ -131,17 +131,17 @@ class SierraCatalogue(SierraBase, Statuses, PagedHoldings, Records):
     async def _copies(self, number: str, offset: int, limit: int | None) -> tuple[list[ItemRow], ...]:
         """A page of copies in full, and all of them in brief, since Sierra will not count them."""
 
-        async def fetch(fields: str, offset: int, limit: int | None) -> list[ItemRow]:
-            rows, _ = await self.client.window(
-                "items", ItemRow, _attached_to([number], fields), offset, limit
-            )
-            return _by_record(rows, [number])[number]
+        async def fetch(fields: str, offset: int, limit: int | None) -> tuple[list[ItemRow], int]:
+            query = _attached_to([number], fields)
+            rows, sent = await self.client.window("items", ItemRow, query, offset, limit)
+            return _by_record(rows, [number])[number], max(sent, len(rows))
 
         full, brief = f"{ITEM_FIELDS},fixedFields", "id,deleted,suppressed,location"
         if offset:
-            return tuple(await together((fetch(full, offset, limit), fetch(brief, 0, None))))
-        page = await fetch(full, 0, limit)
-        return page, page if limit is None or len(page) < limit else await fetch(brief, 0, None)
+            (page, _), (everything, _) = await together((fetch(full, offset, limit), fetch(brief, 0, None)))
+            return page, everything
+        page, sent = await fetch(full, 0, limit)
+        return page, page if limit is None or sent < limit else (await fetch(brief, 0, None))[0]
 
     def _rows(
         self,

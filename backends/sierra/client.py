@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from backends.contract import BadResponse, Context, MemberAuth, Response, Token, together
 from backends.sierra import errors
-from backends.sierra.ids import is_number
+from backends.sierra.ids import record_number
 from backends.sierra.settings import SierraSettings
 from backends.sierra.wire import Access, Page, R, read_row, text
 
@@ -119,7 +119,8 @@ class Client:
 
     async def by_ids(self, path: str, shape: type[R], ids: Iterable[str], fields: str) -> dict[str, R]:
         """Those of the records that exist, suppressed ones and the stubs of deleted ones included."""
-        numbers = [id for id in dict.fromkeys(ids) if is_number(id)]
+        # One id of another system, such as `101339@illd`, would get the whole list rejected.
+        numbers = [id for id in dict.fromkeys(ids) if record_number(id) == id]
 
         async def fetch(some: list[str]) -> list[R]:
             query = {"id": ",".join(some), "fields": fields}

@@ -92,13 +92,20 @@ class SierraHolds(SierraBase, Holds, HoldPlacing, HoldCancelling, HoldUpdates, P
             kind, id = "i", request.item_id
         elif request.barcode:
             row = await self.find_item(request.barcode)
-            kind, id = "i", text(row.id) if row and row.public else ""
+            kind, id = "i", text(row.id) if row else ""
         else:
             kind, id = "b", request.record_id or ""
         number = record_number(id, kind)
-        if number is None:
+        if number is None or await self._hidden(kind, number):
             raise Refused(Reason.UNKNOWN, _NO_RECORD)
         return kind, number
+
+    async def _hidden(self, kind: str, number: str) -> bool:
+        """A hold on a suppressed record would show its title in the patron's list."""
+        titles = await (self.titles([number]) if kind == "i" else self.titles([], [number]))
+        return any(
+            rows and not any(row.public for row in rows.values()) for rows in (titles.items, titles.bibs)
+        )
 
     async def _pickup(self, patron: Patron, chosen: str | None) -> str:
         """Checked here, so that no hold is sent to a location with no desk to collect it from."""

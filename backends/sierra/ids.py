@@ -48,7 +48,6 @@ def last_segment(link: str | int | None) -> str | None:
 
 
 def is_number(id: str) -> bool:
-    """False for a record borrowed from another system, such as `101339@illd`."""
     return bool(_NUMBER.fullmatch(id))
 
 
