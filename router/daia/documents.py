@@ -1,6 +1,7 @@
 """From what the core found to DAIA's documents, items and services."""
 
 import re
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from urllib.parse import quote
 
@@ -62,7 +63,7 @@ def _item(id: str, member: Member, item: Item, stale: Limits, hold_link: str | N
     elif item.availability != Availability.UNKNOWN:
         available = _available(item, stale)
         if item.state in _ON_SITE and all(each.service != "loan" for each in available):
-            unavailable = (DaiaService("loan", limitation=stale),)
+            unavailable = (DaiaService("loan", limitation=_unworded(stale)),)
     place = None if item.electronic else _web_link(item.location_url)
     return DaiaItem(
         id=id,
@@ -93,7 +94,7 @@ def _available(item: Item, limits: Limits) -> Services:
     if item.availability == Availability.UNCERTAIN:
         delay, limits = "unknown", (DaiaEntity("router:uncertain", content=item.status), *limits)
     link = _web_link(item.location_url) if item.electronic else None
-    return tuple(DaiaService(name, link, delay, limitation=limits) for name in names)
+    return tuple(DaiaService(name, link, delay, limitation=each) for name, each in _limited(names, limits))
 
 
 def _unavailable(member: Member, item: Item, limits: Limits, hold_link: str | None) -> Services:
@@ -108,9 +109,20 @@ def _unavailable(member: Member, item: Item, limits: Limits, hold_link: str | No
     link = hold_link if expected and item.holdable is not False else None
     names = ("loan",) if item.state is State.NOT_FOR_LOAN else _uses(item)
     return tuple(
-        DaiaService(name, link if name == "loan" else None, expected=expected, queue=queue, limitation=limits)
-        for name in names
+        DaiaService(name, link if name == "loan" else None, expected=expected, queue=queue, limitation=each)
+        for name, each in _limited(names, limits)
     )
+
+
+def _limited(names: tuple[str, ...], limits: Limits) -> Iterator[tuple[str, Limits]]:
+    """Only the first service has the words, since VuFind prints those of every service."""
+    for name in names:
+        yield name, limits
+        limits = limits and _unworded(limits)
+
+
+def _unworded(limits: Limits) -> Limits:
+    return tuple(DaiaEntity(each.id) for each in limits if each.id)
 
 
 def _page(member: Member, purpose: str, local: str) -> str | None:

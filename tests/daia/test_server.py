@@ -153,8 +153,18 @@ async def test_a_copy_that_is_away_says_when_it_is_back_and_where_to_ask(router,
     link = {"service": "loan", "href": "https://a.example/%C3%BC/x%2F1"}
     assert [item["unavailable"][1] for item in document["item"]] == [
         link | {"expected": "2026-03-11", "queue": 2},
-        link | {"expected": "unknown", "limitation": [{"content": "In transit"}]},
-        {"service": "loan", "limitation": [{"content": "Lost"}]},
+        link | {"expected": "unknown"},
+        {"service": "loan"},
+    ]
+    assert document["item"][2]["unavailable"][0]["limitation"] == [{"content": "Lost"}]
+
+
+async def test_every_service_has_a_mark_but_its_words_come_once(router):
+    stock(router, copy(State.RESHELVING))
+    [document] = await documents(router, "a.1")
+    assert [(each["delay"], each["limitation"]) for each in document["item"][0]["available"]] == [
+        ("unknown", [{"id": "router:uncertain", "content": "Being reshelved"}]),
+        ("unknown", [{"id": "router:uncertain"}]),
     ]
 
 
