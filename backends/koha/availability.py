@@ -149,7 +149,7 @@ class KohaAvailability(KohaBase, Statuses, PagedHoldings):
         if id not in records:
             raise NotFound
         own, guests, dues = await at_once(
-            self._closely(where, rows, holds), self._in_hosts({id: records[id].hosts}), self._due_times(rows)
+            self._closely(where, rows, holds), self._in_hosts({id: records[id].hosts}), self.due_times(rows)
         )
         today = self.context.today()
         items = [
@@ -176,7 +176,7 @@ class KohaAvailability(KohaBase, Statuses, PagedHoldings):
             return await self.describe(rows, holds, {row.item_id for row in rows})
         return await self.describe(rows, holds, await self.transfers.suspects(where))
 
-    async def _due_times(self, rows: Sequence[ItemRow]) -> dict[int | None, date]:
+    async def due_times(self, rows: Sequence[ItemRow]) -> dict[int | None, date]:
         """A copy's own row has only the day, which is not enough for a loan of a few hours."""
         lent = [row.item_id for row in rows if row.checked_out_date]
         try:

@@ -1,11 +1,11 @@
 """What the parts of the Koha backend share: the connection, and the catalogue as the public may see it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 
 from backends.contract import Backend, BadResponse, Context, parse_when, together
 from backends.koha import marc, wire
-from backends.koha.client import MARCXML, Client, Forbidden, Where, checked, number_of
+from backends.koha.client import MARCXML, Client, Forbidden, Where, at_once, checked, is_plain, number_of
 from backends.koha.labels import LabelStore
 from backends.koha.settings import KohaSettings
 from backends.koha.transfers import Transfers
@@ -23,7 +23,12 @@ class KohaBase(Backend[KohaSettings]):
         self.transfers = Transfers(self.client, self.labels, context, settings.transfer_window)
         #: Only the public route applies the OPAC's rules for hiding. The staff one does not even mark them.
         self.items_path = "/public/items" if settings.hide_items else "/items"
-        self.lacks = frozenset(() if settings.hide_suppressed else {"suppressed_records"})
+        offered = {
+            "suppressed_records": settings.hide_suppressed,
+            "update_hold": bool(settings.hold_changes),
+            "checkin": settings.checkin,
+        }
+        self.lacks = frozenset(name for name, has in offered.items() if not has)
 
     async def probe(self) -> None:
         wire.many(checked(await self.client.page("/libraries", "me.library_id", 1, 1)), wire.Library)
@@ -66,3 +71,23 @@ class KohaBase(Backend[KohaSettings]):
             return await self.client.every("/holds", HoldRow, "hold_id", where=where)
         except Forbidden:
             return None
+
+    async def copies_with_titles(self, ids: Iterable[int | None]) -> dict[int | None, ItemRow]:
+        """For a patron's own loans and fines, which the OPAC lists even when the copy is hidden."""
+        rows = await self.client.by_ids("/items", ItemRow, "item_id", filter(None, ids), embed="biblio")
+        return {row.item_id: row for row in rows}
+
+    async def copy_by_barcode(self, barcode: str) -> ItemRow | None:
+        """Hidden or not, with its title."""
+        if not is_plain(barcode):
+            return None
+        where = {"me.external_id": barcode}
+        rows = await self.client.every("/items", ItemRow, "item_id", where=where, embed="biblio")
+        # The database ignores case, accents and trailing spaces.
+        return next((row for row in rows if row.external_id == barcode), None)
+
+    async def is_visible(self, row: ItemRow) -> bool:
+        records, copies = await at_once(
+            self.visible_records([row.biblio_id]), self.visible_copies({"me.item_id": [row.item_id]})
+        )
+        return bool(records) and any(copy.item_id == row.item_id for copy in copies)

@@ -91,6 +91,12 @@ def checked(response: Response) -> Response:
     return response.check()
 
 
+def done(response: Response) -> None:
+    """For a write whose answer tells nothing more: a maintenance page with a 200 is no confirmation."""
+    if response.body.strip():
+        response.json(msgspec.Raw)
+
+
 def is_gone(response: Response) -> bool:
     """Koha's word that the thing does not exist, as against the 404 of a wrong route or of a proxy."""
     return response.status == 404 and wire.problem(response).error is not None

@@ -17,6 +17,7 @@ from backends.contract import (
     MemberError,
     NotFound,
     Response,
+    Unsupported,
     parse_when,
     together,
 )
@@ -98,7 +99,7 @@ class Transfers:
             )
         except _TooOld:
             if with_holds:
-                return dict.fromkeys(ids, MemberError("before Koha 24.05, the account needs place_holds"))
+                return dict.fromkeys(ids, Unsupported("this needs Koha 24.05 or later"))
             self._offered_from = self._context.clock.monotonic() + _RETRY_SECONDS
             return {}
         except (MemberError, BadResponse, NotFound) as fault:

@@ -164,6 +164,93 @@ class CheckoutRow(Row):
     renewals_count: int | None = None
 
 
+class Renewability(Row):
+    allows_renewal: bool
+    max_renewals: int | None = None
+    error: str | None = None
+
+
+class Validation(Row):
+    patron_id: int
+
+
+class Label(Struct):
+    text: str | None = msgspec.field(default=None, name="str")
+
+
+class PatronLabels(Struct):
+    category_id: Label | None = None
+
+
+class PatronRow(Row):
+    patron_id: int
+    cardnumber: str | None = None
+    userid: str | None = None
+    firstname: str | None = None
+    surname: str | None = None
+    email: str | None = None
+    street_number: str | None = None
+    address: str | None = None
+    address2: str | None = None
+    city: str | None = None
+    postal_code: str | None = None
+    country: str | None = None
+    phone: str | None = None
+    mobile: str | None = None
+    category_id: str | None = None
+    library_id: str | None = None
+    date_of_birth: str | None = None
+    expiry_date: str | None = None
+    restricted: bool | None = None
+    patron_card_lost: bool | None = None
+    incorrect_address: bool | None = None
+    anonymized: bool | None = None
+    #: Below zero, staff have locked the account.
+    login_attempts: int | None = None
+    account_balance: Decimal | None = None
+    labels: PatronLabels | None = msgspec.field(default=None, name="_strings")
+
+
+class AccountLine(Row):
+    account_line_id: int
+    amount_outstanding: Decimal
+    amount: Decimal | None = None
+    patron_id: int | None = None
+    item_id: int | None = None
+    debit_type: str | None = None
+    credit_type: str | None = None
+    description: str | None = None
+    date: str | None = None
+
+
+class AccountLines(Struct):
+    lines: list[msgspec.Raw]
+
+
+class Account(Struct):
+    outstanding_debits: AccountLines
+    outstanding_credits: AccountLines
+
+
+class Verdict(Struct):
+    """Whether a copy may be lent or returned. The values can name other borrowers: use only the keys."""
+
+    blockers: dict[str, msgspec.Raw]
+    confirms: dict[str, msgspec.Raw]
+    confirmation_token: str | None = None
+
+
+class CheckinRow(Row):
+    checkin_id: int
+    library_id: str | None = None
+    checkout_id: int | None = None
+    hold_id: int | None = None
+    transfer_id: int | None = None
+    recall_id: int | None = None
+    hold: HoldRow | None = None
+    transfer: Transfer | None = None
+
+
 def problem(response: Response) -> Problem:
     try:
         return response.json(Problem)
@@ -175,7 +262,7 @@ def one(response: Response, shape: type[R]) -> R:
     try:
         return response.json(shape)
     except BadResponse:
-        row = _salvage(response.json(msgspec.Raw), shape)
+        row = salvage(response.json(msgspec.Raw), shape)
         if row is None:
             raise
         return row
@@ -186,13 +273,13 @@ def many(response: Response, shape: type[R]) -> list[R]:
     try:
         return response.json(list[shape])  # type: ignore[valid-type]
     except BadResponse:
-        rows = [row for raw in response.json(list[msgspec.Raw]) if (row := _salvage(raw, shape))]
+        rows = [row for raw in response.json(list[msgspec.Raw]) if (row := salvage(raw, shape))]
         if not rows:
             raise
         return rows
 
 
-def _salvage(raw: msgspec.Raw, shape: type[R]) -> R | None:
+def salvage(raw: msgspec.Raw, shape: type[R]) -> R | None:
     with suppress(msgspec.DecodeError, UnicodeDecodeError, RecursionError):
         return msgspec.json.decode(raw, type=shape, strict=False)
     try:
