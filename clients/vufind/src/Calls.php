@@ -50,17 +50,8 @@ final class Calls
         $method = strtolower($method);
         try {
             $arguments = new Arguments($method, $args, $this->members, $this->dates);
-            $offered = $arguments->home
-                ? $this->members->offers($arguments->home, $method)
-                : $this->members->method($method)['supported'];
-            if (!$offered && array_key_exists($method, self::WITHOUT)) {
-                return self::WITHOUT[$method];
-            }
-            if (!$arguments->readable && in_array($method, self::PLACING, true)) {
-                return ['success' => false, 'sysMessage' => 'hold_date_invalid'];
-            }
-            if (!$arguments->readable && $method === 'updateholds') {
-                throw new Failure('updateHolds: a date is not in the display format');
+            if (($answer = $this->settled($method, $arguments)) !== null) {
+                return $answer;
             }
             $params = $this->adjusted($method, $arguments);
             $result = $this->router->call($this->members->method($method)['name'], $params);
@@ -68,6 +59,24 @@ final class Calls
             return $this->instead($method, $failure);
         }
         return $this->shaped($method, $result, $arguments->home['minor_units'] ?? 100);
+    }
+
+    /** The answer, where the router need not be asked; otherwise null. */
+    private function settled(string $method, Arguments $arguments): array|bool|null
+    {
+        $offered = $arguments->home
+            ? $this->members->offers($arguments->home, $method)
+            : $this->members->method($method)['supported'];
+        return match (true) {
+            !$offered && isset(self::WITHOUT[$method]) => self::WITHOUT[$method],
+            // A hold on the title of a merged record, whose id is no member's.
+            $method === 'checkrequestisvalid' && $arguments->home && !$this->members->ofId($arguments->named['id'])
+                => ['valid' => false, 'status' => $this->words->say('pick_copy')],
+            $arguments->readable => null,
+            in_array($method, self::PLACING, true) => ['success' => false, 'sysMessage' => 'hold_date_invalid'],
+            $method === 'updateholds' => throw new Failure('updateHolds: a date is not in the display format'),
+            default => null,
+        };
     }
 
     private function adjusted(string $method, Arguments $arguments): array

@@ -85,7 +85,10 @@ final class Copies
         $rows = array_map(fn ($row) => $this->dates->forDisplay($row), $rows);
         foreach ($rows as &$row) {
             if (isset($row['error_code'])) {
-                $row['error'] = $this->words->failure($row['error_code']);
+                // An id that names no member is usually a merged record's, whose page does have copies.
+                $row['error'] = $row['error_code'] === 'unknown_member'
+                    ? $this->words->say('see_record')
+                    : $this->words->failure($row['error_code']);
                 $row += ['status' => '', 'location' => '', 'callnumber' => '', 'reserve' => 'N'];
             } elseif ($row['stale'] ?? false) {
                 $level = self::LEVELS[$row['availability']];

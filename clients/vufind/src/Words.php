@@ -10,6 +10,8 @@ final class Words
         'maintenance' => 'The library\'s system is under maintenance.',
         'not_found' => 'The library\'s system does not know this title.',
         'not_offered' => 'The library does not provide this information.',
+        'see_record' => 'See the full record for copies.',
+        'pick_copy' => 'Please request one of the listed copies.',
         'outcome_unknown' => 'No confirmation arrived, so this may or may not have gone through. '
             . 'Please check your account before you try again.',
         'last_known' => 'Last known status, %%age%% ago: %%status%%',

@@ -136,6 +136,13 @@ async def test_a_hold_from_a_consortial_page_is_for_the_rows_own_record(start_co
     assert (hold["id"], hold["item_id"]) == ("south.6", "south.south-6-1")
 
 
+async def test_a_title_hold_on_a_merged_record_points_to_the_copies(start_consortium):
+    vufind = await start_consortium()
+    answer = await vufind.checkRequestIsValid("merged-17", {"level": "title"}, await vufind.login("north"))
+    assert answer == {"valid": False, "status": "Please request one of the listed copies."}
+    assert vufind.log == []
+
+
 async def test_holdings_are_merged_where_no_member_takes_holds(start_consortium):
     vufind = await start_consortium(north={"login": False}, south={"login": False})
     probe = {"id": "north.1", "patron": False}

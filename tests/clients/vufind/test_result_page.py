@@ -44,7 +44,7 @@ async def test_a_failing_member_costs_only_its_own_rows(start_vufind, aiohttp_se
     assert [row["availability"] for row in good] == [1, 1]
     assert "error" not in good[0]
     assert (failed["id"], failed["availability"], failed["error"]) == ("east.1", 3, NO_ANSWER)
-    assert unknown["error"] == "The library does not provide this information."
+    assert unknown["error"] == "See the full record for copies."
     assert missing["error"] == "The library's system does not know this title."
 
 
