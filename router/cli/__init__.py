@@ -2,7 +2,7 @@
 
 import click
 
-from router.cli import configure, run, status
+from router.cli import configure, doctor, run, status
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -10,9 +10,9 @@ from router.cli import configure, run, status
 def main() -> None:
     """One service in front of all the library systems of a consortium.
 
-    Start with `consortium-router demo`, then `init`, `check` and `serve`.
+    Start with `consortium-router demo`, then `init`, `check`, `doctor` and `serve`.
     """
 
 
-for _command in (run.serve, run.demo, configure.init, configure.check, status.status):
+for _command in (run.serve, run.demo, configure.init, configure.check, doctor.doctor, status.status):
     main.add_command(_command)

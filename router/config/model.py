@@ -161,6 +161,8 @@ class MemberOptions(Settings):
     agencies: tuple[Text, ...] = ()
     login: bool | None = None
     maintenance: bool = False
+    #: The local id of a record with copies, for `doctor` to look up.
+    sample_record: Text | None = None
     disable: tuple[Annotated[str, Parse(_capability)], ...] = ()
     statuses: Mapping[str, str | StatusWording] = field(default_factory=dict)
     locations: Mapping[str, str] = field(default_factory=dict)
