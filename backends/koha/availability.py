@@ -19,6 +19,7 @@ from backends.contract import (
 from backends.koha import states
 from backends.koha.base import SHELF_ORDER, KohaBase
 from backends.koha.client import Choked, Forbidden, Where, at_once, in_groups, number_of
+from backends.koha.transfers import only_imported
 from backends.koha.wire import CheckoutRow, HoldRow, ItemRow
 
 Answers = dict[int, Sequence[Item] | Fault]
@@ -71,8 +72,13 @@ class KohaAvailability(KohaBase, Statuses, PagedHoldings):
             self.visible_records(ids), self._facts({"me.biblio_id": ids})
         )
         rows = [row for row in rows if row.biblio_id in records]
+        scanned = {
+            id
+            for id, row in suspects.items()
+            if row.biblio_id in records and not only_imported(row, records[row.biblio_id].saved)
+        }
         own, guests = await at_once(
-            self.describe(rows, holds, suspects),
+            self.describe(rows, holds, scanned),
             self._in_hosts({id: record.hosts for id, record in records.items()}),
         )
         copies: dict[int, list[Item | Fault]] = {id: [] for id in records}
@@ -80,7 +86,7 @@ class KohaAvailability(KohaBase, Statuses, PagedHoldings):
             copies[row.biblio_id].append(copy)
         return {id: _whole(copies[id] + guests[id]) if id in records else NotFound() for id in ids}
 
-    async def _facts(self, where: Where) -> tuple[list[ItemRow], list[HoldRow] | None, set[int]]:
+    async def _facts(self, where: Where) -> tuple[list[ItemRow], list[HoldRow] | None, dict[int, ItemRow]]:
         return await at_once(
             self.visible_copies(where), self.holds_on({**where, **_ON_A_COPY}), self.transfers.suspects(where)
         )

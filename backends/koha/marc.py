@@ -22,6 +22,8 @@ class Summary:
     suppressed: bool
     #: The record that each copy belongs to, by item id, for a title bound or published inside another.
     hosts: dict[int, int]
+    #: Field 005: when it was last saved, by Koha's wall clock.
+    saved: str
 
 
 def _fields(record: etree._Element, tag: str) -> Iterator[etree._Element]:
@@ -57,10 +59,14 @@ def _hosts(record: etree._Element) -> dict[int, int]:
     return {item: host for item, host in pairs if item and host}
 
 
+def _saved(record: etree._Element) -> str:
+    return next(((field.text or "").strip() for field in _fields(record, "005")), "")
+
+
 def summaries(body: bytes) -> list[Summary]:
     """A record that does not say which it is has the id 0."""
     records = _root(body, "collection").iterfind("{*}record")
-    return [Summary(_id(record), _is_suppressed(record), _hosts(record)) for record in records]
+    return [Summary(_id(each), _is_suppressed(each), _hosts(each), _saved(each)) for each in records]
 
 
 def parse_record(body: bytes) -> etree._Element:

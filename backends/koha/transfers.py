@@ -29,6 +29,8 @@ _REMEMBERED_COPIES = 20_000
 _RETRY_SECONDS = 3600.0
 #: Koha's times are whole seconds, so a copy touched just now may change again and look the same.
 _SETTLED = timedelta(minutes=2)
+#: Too short for a person to save a record and then send its copy.
+_IMPORT = timedelta(seconds=2)
 
 
 class _TooOld(Exception):
@@ -47,6 +49,19 @@ def _mark(row: ItemRow) -> int:
     return hash((row.last_seen_date, row.timestamp, row.holding_library_id))
 
 
+def only_imported(row: ItemRow, record_saved: str) -> bool:
+    """Whether a copy at home was last "seen" when it was loaded with its record, and so never scanned.
+
+    Otherwise every record would be a suspect for weeks after a migration or a vendor's load.
+    """
+    try:
+        seen = datetime.fromisoformat(row.last_seen_date or "")
+        saved = datetime.strptime(record_saved[:14], "%Y%m%d%H%M%S").replace(tzinfo=seen.tzinfo)
+    except ValueError:
+        return False
+    return row.holding_library_id == row.home_library_id and timedelta(0) <= seen - saved <= _IMPORT
+
+
 class Transfers:
     def __init__(self, client: Client, labels: LabelStore, context: Context, window: float) -> None:
         self._client = client
@@ -62,10 +77,10 @@ class Transfers:
         several = len((await self._labels.get()).libraries) != 1
         return several and self._context.clock.monotonic() >= self._offered_from
 
-    async def suspects(self, where: Where) -> set[int]:
-        """The ids of the copies, among those that match, that may be in transit."""
+    async def suspects(self, where: Where) -> dict[int, ItemRow]:
+        """The copies, among those that match, that may be in transit, by id."""
         if not await self.possible():
-            return set()
+            return {}
         signs: list[Where] = [{"me.holding_library_id": {"!=": {"-ident": "me.homebranch"}}}]
         if self._window:
             # Whole days and one to spare, since Koha compares in its own zone and ignores an offset.
@@ -73,7 +88,7 @@ class Transfers:
             signs.append({"me.last_seen_date": {">=": since.isoformat()}})
         where = {**where, "me.checked_out_date": None, "-or": signs}
         rows = await self._client.every("/items", ItemRow, "item_id", where=where)
-        return {row.item_id for row in rows if self._at_rest.get(row.item_id) != _mark(row)}
+        return {row.item_id: row for row in rows if self._at_rest.get(row.item_id) != _mark(row)}
 
     async def ask(self, rows: Iterable[ItemRow], *, with_holds: bool) -> Mapping[int, ItemRow | Fault]:
         """The same copies with `transfer`, and if wanted `first_hold`, by item id."""

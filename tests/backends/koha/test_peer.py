@@ -144,14 +144,14 @@ async def test_every_state_reads_alike_as_status_and_as_holding(start, key):
     assert rows[0]["item_notes"] and "staff" not in json.dumps(rows).lower()
 
 
-async def test_a_batch_equals_single_calls_and_then_costs_four_requests(router):
+async def test_a_batch_equals_single_calls_and_costs_few_requests(router):
     ids = [f"k.{id}" for id in range(2, 22)]
-    batch = await router.call("getStatuses", ids=ids)
-    assert batch == [await router.call("getStatus", id=id) for id in ids]
+    await router.call("getStatus", id="k.27")
     before = await router.metric("router_member_requests_total", member="k")
-    assert await router.call("getStatuses", ids=ids) == batch
-    # Two more for copies that other users of the server may have just touched.
-    assert await router.metric("router_member_requests_total", member="k") - before <= 6
+    batch = await router.call("getStatuses", ids=ids)
+    # Four, and one for each of the few records with a copy that has been returned.
+    assert await router.metric("router_member_requests_total", member="k") - before <= 8
+    assert batch == [await router.call("getStatus", id=id) for id in ids]
 
 
 async def test_a_serial_comes_page_by_page(router):
