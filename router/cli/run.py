@@ -21,6 +21,7 @@ Ask about a page of records (west is slow and flaky, offline is always down):
   curl -s http://{address}/v1/driver/getStatuses -H 'Content-Type: application/json' \\
     -d '{{"ids": ["north.1", "south.2", "east.3", "west.4", "offline.5"]}}'
 
+Then open the status page, http://{address}/, to see how each member is doing.
 Patrons log in with cards 1001 to 1005 and the PIN 1234. Stop with Ctrl-C."""
 
 

@@ -13,6 +13,7 @@ from router.driver import routes as driver
 from router.http import health, openapi
 from router.http.exchange import SERVICE, around, json_response
 from router.service import Service
+from router.status import routes as status
 
 
 def create_app(service: Service) -> web.Application:
@@ -23,13 +24,14 @@ def create_app(service: Service) -> web.Application:
     app.add_routes(driver.routes)
     app.add_routes(daia.routes)
     app.add_routes(health.routes)
+    app.add_routes(status.routes)
     app.router.add_get("/openapi.json", _openapi)
     return app
 
 
 @cache
 def _document() -> dict[str, Any]:
-    return openapi.document([*driver_api.operations(), *daia_api.operations()])
+    return openapi.document([*driver_api.operations(), *daia_api.operations(), *status.operations()])
 
 
 async def _openapi(request: web.Request) -> web.Response:

@@ -23,6 +23,7 @@ class Operation:
     parameters: Sequence[Mapping[str, Any]] = field(default_factory=tuple)
     #: The type of its errors, where a protocol prescribes one.
     error: Any = Problem
+    media_type: str = "application/json"
 
 
 def document(operations: Sequence[Operation]) -> dict[str, Any]:
@@ -42,9 +43,9 @@ def document(operations: Sequence[Operation]) -> dict[str, Any]:
                 "required": True,
                 "content": {"application/json": {"schema": next(schema)}},
             }
-        error_type = "application/problem+json" if op.error is Problem else "application/json"
+        error_type = "application/problem+json" if op.error is Problem else op.media_type
         described["responses"] = {
-            "200": {"description": "The answer.", "content": {"application/json": {"schema": next(schema)}}},
+            "200": {"description": "The answer.", "content": {op.media_type: {"schema": next(schema)}}},
             "default": {"description": "The call failed.", "content": {error_type: {"schema": next(schema)}}},
         }
     return {
