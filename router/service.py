@@ -11,6 +11,7 @@ from router.core.clients import Clients
 from router.core.consortium import Consortium
 from router.core.news import follow
 from router.core.patrons import Patrons
+from router.ill.metrics import IllCollector
 from router.member.channel import Channel
 from router.member.probes import Prober
 from router.member.surroundings import Surroundings
@@ -39,6 +40,8 @@ class Service:
         self.loaded_at = self.clock.now()
         self.registry = CollectorRegistry(auto_describe=False)
         self.registry.register(RouterCollector(self))
+        self.ill_metrics = IllCollector(self.clock)
+        self.registry.register(self.ill_metrics)
         ProcessCollector(registry=self.registry)
         self._prober = Prober(self.clock, lambda: self.consortium.channels())
         self._retiring: dict[asyncio.Task[None], list[Channel]] = {}

@@ -1,0 +1,1 @@
+"""Borrowing between members. Only `lending`, `metrics` and the routes are loaded without an `ill` section."""
