@@ -8,6 +8,8 @@ from backends.contract.errors import MemberAuth
 from backends.contract.transport import Response
 
 _LOGIN_TIMEOUT = 10.0
+#: After a login that worked there is no account to protect, only a loop to avoid.
+_SHORT_PAUSE = 30.0
 
 
 class Token:
@@ -40,7 +42,7 @@ class Token:
             if generation == self._generation:
                 self._expires = float("-inf")
                 if last_try:
-                    self._refuse("HTTP 401 with a new token")
+                    self._refuse("HTTP 401 with a new token", min(self._pause, _SHORT_PAUSE))
         raise MemberAuth("HTTP 401 with a new token")
 
     async def get(self) -> str:
@@ -67,10 +69,10 @@ class Token:
             self._generation += 1
             self._expires = self._clock.monotonic() + lifetime * 0.9
         except MemberAuth as fault:
-            self._refuse(fault.detail)
+            self._refuse(fault.detail, self._pause)
             raise
         finally:
             self._login = None
 
-    def _refuse(self, detail: str) -> None:
-        self._refusal = (self._clock.monotonic() + self._pause, detail)
+    def _refuse(self, detail: str, pause: float) -> None:
+        self._refusal = (self._clock.monotonic() + pause, detail)

@@ -10,10 +10,12 @@ import msgspec
 from msgspec.structs import replace
 
 from backends.contract import (
+    BadRequest,
     Clock,
     Fault,
     InvalidPatron,
     Login,
+    MemberError,
     PasswordChange,
     Patron,
     PatronLookup,
@@ -135,8 +137,10 @@ class Patrons:
                 )
             except (Refused, InvalidPatron):
                 return None
-            except Fault:
-                await self.throttle.take_back(card, policy)
+            except Fault as fault:
+                # An error about this one request may be a wrong PIN in words that the backend does not know.
+                if fault.blames_member or not isinstance(fault, MemberError | BadRequest):
+                    await self.throttle.take_back(card, policy)
                 raise
             if patron is not None:
                 await self.throttle.clear(card, policy)

@@ -10,10 +10,12 @@ from backends.contract import (
     BadResponse,
     Context,
     Fault,
+    MemberError,
     OutcomeUnknown,
     RateLimited,
     Refused,
     Timeout,
+    Unsupported,
     capabilities_of,
 )
 from router.config.model import Connection
@@ -127,7 +129,8 @@ class Channel:
             raise
         except Fault as fault:
             healthy = self._judge(operation, fault, self.clock.monotonic() - started)
-            if call.writes:
+            # "No such service" is as clear an answer to a write as a refusal is.
+            if call.writes and not isinstance(fault, Unsupported):
                 raise OutcomeUnknown(fault.detail) from None
             raise
         finally:
@@ -157,7 +160,7 @@ class Channel:
             isinstance(fault, Timeout)
             and seconds < min(self.policy.deadline, self.policy.patron_deadline) / 2
         )
-        if unfair or not (fault.blames_member or isinstance(fault, RateLimited)):
+        if unfair or not (fault.blames_member or isinstance(fault, RateLimited | MemberError)):
             return None
         self.stats.last_error = LastError(self.clock.now(), fault.code, fault.detail)
         log.warning(

@@ -94,6 +94,8 @@ class HttpTransport:
                 headers=headers,
                 data=body,
                 allow_redirects=False,
+                # aiohttp would label an empty body as a binary one, which some servers refuse.
+                skip_auto_headers=None if body or method == "GET" else ("Content-Type",),
                 ssl=self.tls() if url.scheme == "https" else True,
             ) as answer:
                 carried_out = not 400 <= answer.status < 500

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import pytest
 
-from backends.contract import Loan, OutcomeUnknown
+from backends.contract import Loan, OutcomeUnknown, Unsupported
 
 
 def returning(value):
@@ -228,3 +228,16 @@ async def test_minor_units_follow_the_currency(start_router, currency, minor):
     router = await start_router({"a": {"kind": "demo", "currency": currency}})
     [fine] = await router.call("getMyFines", patron=await router.login("a", "1004", "1234"))
     assert (fine["balance"], fine["currency"]) == (minor, currency)
+
+
+async def test_a_write_that_the_member_says_it_does_not_offer_is_not_of_unknown_outcome(
+    router, idle, monkeypatch
+):
+    async def decline(patron, request):
+        await router.backend("a").reach(write=True)
+        raise Unsupported
+
+    monkeypatch.setattr(router.backend("a"), "place_hold", decline)
+    assert (await router.problem("placeHold", holdDetails={"patron": idle, "id": "a.1"}))[
+        "code"
+    ] == "unsupported"

@@ -2,6 +2,7 @@ import asyncio
 
 import pytest
 
+from backends.contract import BadRequest
 from tests.support.clock import settle, until
 
 DEMO = {"kind": "demo"}
@@ -121,3 +122,12 @@ async def test_a_write_is_seen_through_when_its_caller_hangs_up(start_router, cl
     await clock.advance(1)
     await settle()
     assert member.stats.calls["place_hold", "ok"] == 1
+
+
+async def test_an_error_that_may_stand_for_a_wrong_pin_counts_as_a_guess(router, monkeypatch):
+    async def unclear(username, password):
+        raise BadRequest("the member did not like it")
+
+    monkeypatch.setattr(router.backend("a"), "login", unclear)
+    codes = [(await router.problem("patronLogin", username="a.1001", password=n))["code"] for n in range(6)]
+    assert codes == ["bad_request"] * 5 + ["rate_limited"]
