@@ -2,7 +2,7 @@
 
 import click
 
-from router.cli import configure, doctor, run, status
+from router.cli import configure, doctor, import_vufind, run, status
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -14,5 +14,13 @@ def main() -> None:
     """
 
 
-for _command in (run.serve, run.demo, configure.init, configure.check, doctor.doctor, status.status):
+for _command in (
+    run.serve,
+    run.demo,
+    configure.init,
+    configure.check,
+    doctor.doctor,
+    status.status,
+    import_vufind.import_vufind,
+):
     main.add_command(_command)

@@ -1,0 +1,1 @@
+"""Turns the files of VuFind's MultiBackend into a routing.yaml."""
