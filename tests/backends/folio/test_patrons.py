@@ -85,10 +85,9 @@ async def test_a_failing_check_of_the_secret_is_neither_yes_nor_no(folio, connec
 
 async def test_an_account_that_keycloak_will_not_admit_cannot_open_the_breaker(folio, router):
     folio.fail(lambda: refuse("Failed to obtain a token", status=400), when=patron_login(folio))
-    for _ in range(8):
-        assert (await router.problem("patronLogin", username="a.busy", password="x"))[
-            "code"
-        ] == "member_error"
+    codes = [(await router.problem("patronLogin", username="a.busy", password="x"))["code"] for _ in range(6)]
+    assert codes == ["member_error"] * 5 + ["rate_limited"]
+    assert await router.metric("router_member_breaker_state", member="a") == 0
 
 
 async def test_a_profile_has_the_primary_address_the_group_and_days_that_stay_days(folio, router):

@@ -55,8 +55,8 @@ async def test_wrong_credentials_are_known_in_many_wordings(router, fake, body):
 )
 async def test_another_problem_at_login_is_no_wrong_pin_and_cannot_open_the_breaker(router, fake, kind):
     fake.fail(reply(answer("LookupUser", problem(kind, PRIVATE[1]))))
-    for _ in range(7):
-        failure = await router.problem("patronLogin", username="a.1", password="x")
+    for card in range(7):
+        failure = await router.problem("patronLogin", username=f"a.{card}", password="x")
         assert failure["code"] == "member_error" and PRIVATE[1] not in str(failure)
 
 
