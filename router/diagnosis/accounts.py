@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 
 from backends.contract import Settings
@@ -22,10 +22,12 @@ class Accounts:
         self._failed: dict[object, str] = {}
 
     @asynccontextmanager
-    async def login(self, subject: str, settings: Settings) -> AsyncIterator[None]:
+    async def using(
+        self, subject: str, settings: Settings, accepted: Callable[[], bool]
+    ) -> AsyncIterator[None]:
         """Credentials that have not worked yet go alone, and none go after a failure.
 
-        Any failure counts, since some systems answer a wrong password with a 400, or by hanging up.
+        `accepted` tells, when the block is over, whether they worked.
         """
         if (key := account(settings)) is not None:
             exact = (key, *credentials(settings).values())
@@ -33,9 +35,12 @@ class Accounts:
                 if exact not in self._accepted:
                     if key in self._failed:
                         raise AlreadyFailed(self._failed[key])
-                    self._failed[key] = subject
-                    yield
-                    del self._failed[key]
-                    self._accepted.add(exact)
+                    try:
+                        yield
+                    finally:
+                        if accepted():
+                            self._accepted.add(exact)
+                        else:
+                            self._failed[key] = subject
                     return
         yield

@@ -128,7 +128,7 @@ def _refusal(fault: MemberAuth, answers: Answers, settings: Settings, accepted: 
             "the permissions.",
         )
     return Advice(
-        f"it refused the credentials ({fault.detail})",
+        fault.detail if "refused `" in fault.detail else f"it refused the credentials ({fault.detail})",
         f"Check {names} with the library, and that the account is active"
         f"{' and has its permissions' if forbidden else ''}. Do so before you try again: a few wrong "
         "tries can lock it.",

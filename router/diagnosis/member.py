@@ -56,6 +56,8 @@ class Examination:
         self._patience = max(PATIENCE, 2 * channel.policy.deadline)
         self._has_patrons = channel is member.main and bool(member.capabilities & {"login", "loans"})
         self._saw_due_dates = False
+        #: Only a good probe sets it: some systems answer a wrong password with a 400, or by hanging up.
+        self._accepted = False
         #: How long the last call took.
         self._seconds = 0.0
         self._report = Report(subject(member, channel))
@@ -67,9 +69,10 @@ class Examination:
         report = self._report
         try:
             if await self._reach():
-                await self._probe()
-                await self._timed_steps()
-                await self._patrons()
+                async with self._accounts.using(report.subject, self._settings, lambda: self._accepted):
+                    await self._probe()
+                    await self._timed_steps()
+                    await self._patrons()
         except Stop as stop:
             report.findings.append(stop.finding)
         except AlreadyFailed as earlier:
@@ -132,23 +135,28 @@ class Examination:
         call = Call(clock.monotonic() + self._patience + min(turn, self._patience))
         try:
             return await self._channel.run("doctor", timed, call, retry=False)
+        except MemberAuth:
+            # A server may ask for the password on some requests only, and the probe was not among them.
+            if any(response.status == 401 for _, response in self._wire.answers):
+                self._accepted = False
+            raise
         except Refused:
             raise BadResponse("the backend refused a look-up") from None
 
-    def _advise(self, fault: Fault, *, accepted: bool = True) -> Advice:
-        return advise(fault, self._wire.answers, self._settings, self._seconds, accepted=accepted)
+    def _advise(self, fault: Fault) -> Advice:
+        return advise(fault, self._wire.answers, self._settings, self._seconds, accepted=self._accepted)
 
-    def _stop(self, step: str, fault: Fault, *, accepted: bool = True) -> Stop:
-        advice = self._advise(fault, accepted=accepted)
+    def _stop(self, step: str, fault: Fault) -> Stop:
+        advice = self._advise(fault)
         return Stop(step, advice.text, advice.fix)
 
     async def _probe(self) -> None:
         try:
-            async with self._accounts.login(self._report.subject, self._settings):
-                await self._call(self._channel.backend.probe)
+            await self._call(self._channel.backend.probe)
         except Fault as fault:
             await self._rule_out_tls(fault)
-            raise self._stop("credentials", fault, accepted=False) from None
+            raise self._stop("credentials", fault) from None
+        self._accepted = True
         how = "accepted in" if credentials(self._settings) else "none are set; it answered in"
         self._report.add("credentials", Level.OK, f"{how} {duration(self._seconds)}")
 
@@ -208,26 +216,28 @@ class Examination:
         return record
 
     def _no_sample(self, fault: Fault | None) -> None:
-        id = f"{self._member.code}.{self._record}"
+        """Says what the lack of copies shows, which for a guessed id is little."""
+        add, id = self._report.add, f"{self._member.code}.{self._record}"
         check_id = "Check that it is the id by which the member's own system knows the record"
-        if (
-            fault
-            and not isinstance(fault, NotFound)
-            and (self._record or isinstance(fault, MemberAuth | Timeout))
-        ):
-            raise self._stop("record", fault)
-        if self._record and fault:
-            text = f"{id} is unknown there, or is suppressed"
-            self._report.add("record", Level.FAILED, text, f"{check_id}, or choose another record.")
-        elif self._record:
-            text = f"{id} has no copies, which some systems also say of an unknown id"
-            self._report.add("record", Level.WARNING, text, f"{check_id}, or choose a record with copies.")
-        elif fault and not isinstance(fault, NotFound):
-            text = f"the id {_GUESS} was tried as a guess, which may be why {self._advise(fault).text}"
-            self._report.add("record", Level.WARNING, text, _GIVE_SAMPLE)
-        else:
+        if fault and not isinstance(fault, NotFound):
+            advice = self._advise(fault)
+            if isinstance(fault, Timeout):
+                raise Stop(
+                    "record", advice.text, f"If the record is a long serial, try another. {advice.fix}"
+                )
+            if self._record or isinstance(fault, MemberAuth):
+                raise Stop("record", advice.text, advice.fix)
+            text = f"the id {_GUESS} was tried as a guess, which may be why {advice.text}"
+            add("record", Level.WARNING, text, _GIVE_SAMPLE)
+        elif not self._record:
             text = f"availability is unproven: no sample is set, and the guess {_GUESS} found no copies"
-            self._report.add("record", Level.SKIPPED, text, _GIVE_SAMPLE)
+            add("record", Level.SKIPPED, text, _GIVE_SAMPLE)
+        elif fault:
+            text = f"{id} is unknown there, or is suppressed"
+            add("record", Level.FAILED, text, f"{check_id}, or choose another record.")
+        else:
+            text = f"{id} has no copies, which some systems also say of an unknown id"
+            add("record", Level.WARNING, text, f"{check_id}, or choose a record with copies.")
 
     async def _speed(self, what: str, first: float, work: Callable[[], Awaitable[object]]) -> None:
         policy, seconds = self._channel.policy, first
