@@ -27,3 +27,13 @@ members:
     kind: demo
     agencies: [OFFLINE]
     failure_rate: 1
+
+# Locum's record numbers: 1 to 50 are north's, 1001 to 1050 south's, and so on.
+locum:
+  ranges:
+    1-1000: north
+    1001-2000: south
+    2001-3000: east
+    3001-4000: west
+    4001-5000: offline
+  default_member: north

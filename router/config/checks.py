@@ -4,6 +4,7 @@ import ipaddress
 from collections.abc import Collection, Iterator
 
 from backends.contract import capabilities_of
+from router.config.locum import check_locum
 from router.config.model import Config
 from router.config.reader import suggestion
 
@@ -25,6 +26,7 @@ def check(config: Config, codes: Collection[str], unread: Collection[str]) -> Fo
     if "clients" not in unread:
         yield from _clients(config)
     yield from _members(config)
+    yield from check_locum(config.locum, codes)
 
 
 def _references(config: Config) -> Iterator[tuple[str, str | None]]:

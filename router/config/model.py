@@ -24,6 +24,7 @@ from backends.contract import (
     whole_number,
 )
 from router.config.daia import DaiaServer
+from router.config.locum import LocumDoor
 from router.config.reader import suggestion
 
 Scope = Literal["availability", "patron", "trusted_login", "ill"]
@@ -197,6 +198,7 @@ class Sections(Settings):
     default_member: str | None = None
     default_login: str | None = None
     daia: DaiaServer = DaiaServer()
+    locum: LocumDoor | None = None
     redis: Annotated[str, Parse(_redis)] | None = None
 
 

@@ -12,6 +12,7 @@ from router.driver import openapi as driver_api
 from router.driver import routes as driver
 from router.http import health, openapi
 from router.http.exchange import SERVICE, around, json_response
+from router.locum import routes as locum
 from router.service import Service
 from router.status import routes as status
 
@@ -23,6 +24,7 @@ def create_app(service: Service) -> web.Application:
     app.cleanup_ctx.append(_lifetime)
     app.add_routes(driver.routes)
     app.add_routes(daia.routes)
+    app.add_routes(locum.routes)
     app.add_routes(health.routes)
     app.add_routes(status.routes)
     app.router.add_get("/openapi.json", _openapi)
@@ -31,7 +33,9 @@ def create_app(service: Service) -> web.Application:
 
 @cache
 def _document() -> dict[str, Any]:
-    return openapi.document([*driver_api.operations(), *daia_api.operations(), *status.operations()])
+    return openapi.document(
+        [*driver_api.operations(), *daia_api.operations(), *locum.operations(), *status.operations()]
+    )
 
 
 async def _openapi(request: web.Request) -> web.Response:
