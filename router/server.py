@@ -1,9 +1,12 @@
 """The process: listening, reloading on SIGHUP, and draining on SIGTERM."""
 
 import asyncio
+import gc
 import os
 import signal
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 
 from aiohttp import web
 
@@ -11,8 +14,11 @@ from backends.contract import HostPort
 from router.config import Config, ConfigError
 from router.config.checks import needing_restart
 from router.http.app import create_app
+from router.http.listener import Listener
 from router.observe.logs import capture_library_logs, configure_logging, describe, log
 from router.service import Service
+
+_FILES = 65_536
 
 
 class StartError(Exception):
@@ -24,6 +30,7 @@ async def serve(
 ) -> None:
     configure_logging(config.server.log_level)
     capture_library_logs()
+    _allow_many_sockets()
     service = Service(config)
     stop, hangup = asyncio.Event(), asyncio.Event()
     if os.name == "posix":
@@ -35,23 +42,42 @@ async def serve(
     await runner.setup()
     reloads = asyncio.create_task(_reload_on(hangup, service, reread))
     try:
-        site = web.TCPSite(runner, *config.server.listen, backlog=1024)
+        assert runner.server is not None
         try:
-            await site.start()
+            listener = Listener(config.server.listen, runner.server)
         except OSError as error:
             cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
             raise StartError(f"cannot listen on {config.server.listen}: {cause}") from None
-        address = HostPort(*runner.addresses[0][:2])
+        address = listener.address
+        _tune_collector()
         log.info("listening", address=str(address), members=len(config.members))
         ready(address, service)
         await stop.wait()
         log.info("draining", calls=service.door_stats.in_flight)
-        await site.stop()
+        await listener.close()
         await service.drain()
     finally:
         reloads.cancel()
         await runner.cleanup()
     log.info("stopped")
+
+
+def _allow_many_sockets() -> None:
+    """The usual soft limit of 1,024 files is less than a few hundred members need."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        with suppress(ValueError, OSError):
+            resource.setrlimit(
+                resource.RLIMIT_NOFILE, (max(soft, min(hard, _FILES) if hard > 0 else _FILES), hard)
+            )
+
+
+def _tune_collector() -> None:
+    """By default the collector runs several times a page, and rereads all that start-up made."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 async def _reload_on(hangup: asyncio.Event, service: Service, reread: Callable[[], Config]) -> None:

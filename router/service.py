@@ -11,6 +11,7 @@ from router.core.clients import Clients
 from router.core.consortium import Consortium
 from router.core.news import follow
 from router.core.patrons import Patrons
+from router.core.pressure import Pressure
 from router.ill.metrics import IllCollector
 from router.member.channel import Channel
 from router.member.probes import Prober
@@ -35,6 +36,7 @@ class Service:
         self.clients = Clients(config.clients)
         self.patrons = Patrons(self.clock, self.link)
         self.door_stats = DoorStats()
+        self.pressure = Pressure(self.clock)
         self.draining = False
         self.reload_ok = True
         self.loaded_at = self.clock.now()
@@ -79,6 +81,8 @@ class Service:
         self.draining = True
         self._prober.stop()
         end = self.clock.monotonic() + self.longest_call
+        # A caller that has just connected has yet to send its request.
+        await self.clock.sleep(0.1)
         while self._busy() and self.clock.monotonic() < end:
             await self.clock.sleep(0.02)
 

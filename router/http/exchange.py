@@ -12,7 +12,7 @@ from aiohttp import web
 
 from backends.contract import BadRequest, Fault, NotFound, Timeout
 from router.core.clients import Caller
-from router.errors import Internal, TooLarge
+from router.errors import Internal, Overloaded, TooLarge
 from router.http.problems import problem_response
 from router.observe.logs import describe, log
 from router.service import Service
@@ -22,6 +22,7 @@ SERVICE = web.AppKey("service", Service)
 
 _USABLE_ID = re.compile(r"[A-Za-z0-9_.:-]{1,128}")
 _BODY_SECONDS = 30.0
+_PAGE_BYTES = 512
 _PROCESS = secrets.token_hex(6)
 _serial = itertools.count(1)
 _encode = msgspec.json.Encoder().encode
@@ -30,10 +31,12 @@ _encode = msgspec.json.Encoder().encode
 class Exchange:
     """A handler that sets `door` and `method`, both from fixed lists, is logged and counted."""
 
-    __slots__ = ("client", "door", "method", "outcome", "request_id")
+    __slots__ = ("client", "door", "method", "outcome", "refused", "request_id")
 
-    def __init__(self, request_id: str) -> None:
+    def __init__(self, request_id: str, refused: bool) -> None:
         self.request_id = request_id
+        #: The router had too much to do when it arrived.
+        self.refused = refused
         self.door: str | None = None
         self.method = "unknown"
         self.client: str | None = None
@@ -47,6 +50,8 @@ _current: ContextVar[Exchange] = ContextVar("exchange")
 def begin(door: str, method: str) -> Exchange:
     exchange = _current.get()
     exchange.door, exchange.method = door, method
+    if exchange.refused:
+        raise Overloaded("the router has more work than it can do; nothing was done for this call")
     return exchange
 
 
@@ -100,7 +105,11 @@ async def around(
 ) -> web.StreamResponse:
     service = request.app[SERVICE]
     given = request.headers.get("X-Request-Id")
-    exchange = Exchange(given if given and _USABLE_ID.fullmatch(given) else f"{_PROCESS}-{next(_serial)}")
+    request_id = given if given and _USABLE_ID.fullmatch(given) else f"{_PROCESS}-{next(_serial)}"
+    exchange = Exchange(request_id, not service.pressure.admits())
+    # A page of 1,000 ids is fifty ordinary ones. Only what has arrived counts, not what is announced.
+    weight = 1 + (request.content.total_bytes + len(request.raw_path)) // _PAGE_BYTES
+    service.pressure.weight += weight
     _current.set(exchange)
     stats = service.door_stats
     started = service.clock.monotonic()
@@ -125,6 +134,9 @@ async def around(
         response = problem_response(Internal(), exchange.request_id)
     finally:
         stats.in_flight -= 1
+        service.pressure.weight -= weight
+    if service.draining:
+        response.force_close()
     response.headers["X-Request-Id"] = exchange.request_id
     if exchange.door is not None:
         seconds = service.clock.monotonic() - started
