@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test bench lint
 
 demo: $(VENV)/.installed
 	$(BIN)/consortium-router demo
 
 test: lint
 	$(BIN)/pytest -q -n auto -rs
+
+bench: $(VENV)/.installed
+	$(BIN)/python -m benchmarks
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -1,0 +1,1 @@
+"""Measurements of the router. docs/performance.md has their method and the current figures."""
