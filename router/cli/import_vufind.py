@@ -60,7 +60,7 @@ def import_vufind(source: Path, output: Path, force: bool) -> None:
     unfinished = any(note.level is Level.FIX for note in notes)
     _echo(
         [
-            f"Looked for files in {', then '.join(map(str, site.files.folders))}.",
+            f"Searched {', then '.join(map(str, site.files.folders))}.",
             *report(notes),
             "",
             f"Wrote {output}: {len(members)} member{'s' * (len(members) != 1)} ({kinds}).",

@@ -171,9 +171,6 @@ def _sierra_statuses(draft: Draft) -> None:
 
 def demo(draft: Draft) -> None:
     source = draft.source
-    source.note(
-        Level.REVIEW, "", "", "a demo member has records 1 to 50, and cards 1001 to 1005 with the PIN 1234"
-    )
     for section in ("Users", "ProxiedUsers", "ProxyingUsers"):
         source.drop_unnamed(section, "a demo member has patrons of its own")
     if not source.flag("Catalog", "storageRetrievalRequests", default=True):

@@ -18,6 +18,8 @@ class Driver:
     reasons: Mapping[str, str] = field(default_factory=dict)
     #: Whether a storage request can name a volume and issue.
     issues: bool = False
+    #: What changes for every member with this driver.
+    caveat: str = ""
 
 
 _HOLDS = frozenset({"place_hold"})
@@ -30,6 +32,12 @@ _DAIA = {
     "function": "set `links.hold` to send patrons to the member's own hold page",
 }
 _SIERRA = dict.fromkeys(("username_field", "password_field"), "only patron-specific keys use it")
+_KOHA_CAVEAT = (
+    "the router needs Koha 24.05, other permissions than VuFind's plugin, and some of Koha's "
+    "preferences as settings; see docs/kinds/koha.md"
+)
+_FOLIO_CAVEAT = "the router needs some permissions that VuFind did not; see docs/kinds/folio.md"
+_DEMO_CAVEAT = "a demo member has records 1 to 50, and cards 1001 to 1005 with the PIN 1234"
 _DEMO = dict.fromkeys(
     ("[Records]", "[StaticHoldings]", "[Failure_Probabilities]"),
     "a demo member has data and failures of its own",
@@ -41,11 +49,13 @@ DRIVERS = {
         Driver("DAIA", "daia", protocols.daia, reasons=_DAIA),
         Driver("PAIA", "daia", protocols.paia, _HOLDS | {"storage_requests"}, _DAIA),
         Driver("XCNCIP2", "ncip", protocols.ncip, issues=True),
-        Driver("KohaRest", "koha", apis.koha, _ACCOUNT),
-        Driver("Folio", "folio", apis.folio, _HOLDS),
+        Driver("KohaRest", "koha", apis.koha, _ACCOUNT, caveat=_KOHA_CAVEAT),
+        Driver("Folio", "folio", apis.folio, _HOLDS, caveat=_FOLIO_CAVEAT),
         Driver("Alma", "alma", apis.alma, _CHANGES, {"[NewUser]": "the router creates no accounts"}),
         Driver("SierraRest", "sierra", apis.sierra, _ACCOUNT, _SIERRA),
-        Driver("Demo", "demo", apis.demo, frozenset({"update_hold"}), _DEMO, issues=True),
+        Driver(
+            "Demo", "demo", apis.demo, frozenset({"update_hold"}), _DEMO, issues=True, caveat=_DEMO_CAVEAT
+        ),
     )
 }
 

@@ -96,6 +96,8 @@ def carry_features(draft: Draft, kind: str, optional: Collection[str], *, issues
         blocks["getMyTransactionHistory"] = _purging(draft)
     if limit := source.text("Holdings", "itemLimit") or source.text("Holds", "itemLimit"):
         blocks["Holdings"] = {"itemLimit": limit}
+    else:
+        source.drop("Holdings", "itemLimit", "the router's page size applies; 0 would show all copies")
     if any(blocks.values()):
         draft.options["vufind"] = {name: block for name, block in blocks.items() if block}
 

@@ -26,7 +26,7 @@ class Files:
         folder = Path(os.path.abspath(start)).parent
         self._home, local = _directories(folder, environment)
         known = {"VUFIND_HOME": self._home, "VUFIND_LOCAL_DIR": local}
-        self._environment = {name: str(path) for name, path in known.items() if path} | dict(environment)
+        self._environment = dict(environment) | {name: str(path) for name, path in known.items() if path}
         constants = {"APPLICATION_PATH": self._home, "LOCAL_OVERRIDE_DIR": local}
         self._constants = {name: str(path) for name, path in constants.items() if path}
         stack = [*self._local_folders(local), *([self._home / _CONFIG] if self._home else [])]

@@ -91,6 +91,8 @@ def _member(main: Source, files: Files, code: str, folder: str) -> tuple[dict[st
         files.notes.append(Note(Level.FIX, error.file, error.cause, line=error.line))
         leave_out(f"{path} could not be read")
         return None
+    if driver.caveat:
+        main.note(Level.REVIEW, "Drivers", code, driver.caveat)
     draft.source.drop_rest({**REASONS, **driver.reasons}, f"the kind `{driver.kind}` has no such setting")
     disable = {"disable": draft.disable} if draft.disable else {}
     return {"kind": driver.kind, **draft.settings, **disable, **draft.options}, "login" in offer(
