@@ -1,5 +1,6 @@
 """The Prometheus families. Their names and labels are public; docs/metrics.md lists them."""
 
+import asyncio
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import accumulate
 from typing import TYPE_CHECKING
@@ -53,6 +54,7 @@ class RouterCollector(Collector):
         yield counter("calls", "Calls answered.", [*labels, "outcome"], doors.calls.items())
         yield _histogram("call_duration_seconds", "Time to answer a call.", labels, doors.latency.items())
         yield gauge("calls_in_flight", "Calls being answered.", [], [((), doors.in_flight)])
+        yield gauge("tasks", "Tasks on the event loop.", [], [((), len(asyncio.all_tasks()))])
         yield gauge(
             "config_last_reload_successful",
             "0 if the last reload was refused.",
