@@ -118,21 +118,22 @@ async def test_holds_are_cancelled_with_the_values_listed_and_only_by_their_owne
 
 @kinds_with("update_hold")
 async def test_a_hold_moves_to_another_pickup_point(router, scenario, busy):
-    token = next(
-        h["updateDetails"] for h in await router.call("getMyHolds", patron=busy) if h["updateDetails"]
-    )
-    places = []
+    before = next(hold for hold in await router.call("getMyHolds", patron=busy) if hold["updateDetails"])
+    token, places = before["updateDetails"], set()
     for pickup in scenario.pickups:
         result = await router.call(
             "updateHolds", holdsDetails=[token], fields={"pickUpLocation": pickup}, patron=busy
         )
         assert result[token]["success"]
-        places += [
-            hold["location"]
-            for hold in await router.call("getMyHolds", patron=busy)
-            if hold["reqnum"] == token
-        ]
-    assert len(set(places)) == 2
+        [hold] = [hold for hold in await router.call("getMyHolds", patron=busy) if hold["reqnum"] == token]
+        places.add(hold.get("location"))
+    if "location" in before:
+        assert len(places - {None}) == 2
+    else:
+        # SIP2 does not list where a queued hold is to be collected.
+        assert all(
+            pickup in seen.text for pickup, seen in zip(scenario.pickups, scenario.fake.writes, strict=True)
+        )
 
 
 @kinds_with("pickup_points")
