@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 
 from msgspec.structs import replace
 
-from backends.alma.base import AlmaBase, both
+from backends.alma.base import AlmaBase
 from backends.alma.bibs import BATCH, fetch_bibs, is_suppressed
 from backends.alma.client import is_id
 from backends.alma.errors import BAD_RECORD_ID, Rejected
 from backends.alma.items import holding_id, is_hidden, list_items, pid, to_item
-from backends.alma.marc import Holding, Inventory, inventory_of, public_marcxml
+from backends.alma.marc import Holding, Inventory, inventory_of, marc_of
 from backends.alma.paging import PAGE, Page, page_of
 from backends.alma.wire import Node
 from backends.contract import (
@@ -22,6 +22,8 @@ from backends.contract import (
     Record,
     Records,
     Statuses,
+    at_once,
+    public_marcxml,
     segment,
     together,
 )
@@ -68,7 +70,7 @@ class AlmaCatalogue(AlmaBase, Statuses, PagedHoldings, Records):
             return None
         return Record(
             id=record_id,
-            marcxml=public_marcxml(bib),
+            marcxml=public_marcxml(marc_of(bib)),
             title=bib.text("title"),
             author=bib.text("author"),
             publisher=bib.text("publisher_const"),
@@ -85,7 +87,7 @@ class AlmaCatalogue(AlmaBase, Statuses, PagedHoldings, Records):
             except Rejected as error:
                 return error  # The bib may show why.
 
-        found, page = await both(fetch_bibs(self.client, [record_id], inventory=True), copies())
+        found, page = await at_once(fetch_bibs(self.client, [record_id], inventory=True), copies())
         bib = found[record_id]
         if is_suppressed(bib):
             raise NotFound

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from backends.alma.base import AlmaBase, AlmaSettings, Table
+from backends.alma.base import AlmaBase, AlmaSettings
 from backends.alma.bibs import fetch_bibs, is_suppressed
 from backends.alma.errors import GENERAL, Complaint, Rejected
 from backends.alma.paging import WAVE, read_list
@@ -16,6 +16,7 @@ from backends.contract import (
     Fault,
     NotFound,
     Reserve,
+    Table,
     segment,
     together,
 )

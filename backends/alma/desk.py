@@ -8,7 +8,7 @@ from datetime import datetime
 from msgspec.structs import replace
 
 from backends.alma import items
-from backends.alma.base import AlmaBase, account, both
+from backends.alma.base import AlmaBase, account
 from backends.alma.client import is_name, is_odd
 from backends.alma.errors import NO_COPY, Complaint, Rejected, refusals
 from backends.alma.loans import to_loan
@@ -28,6 +28,7 @@ from backends.contract import (
     Refused,
     Routing,
     State,
+    at_once,
 )
 
 _SCANNED_BUT_NOT_SHOWN = "402504"
@@ -71,7 +72,7 @@ class AlmaDesk(AlmaBase, ItemLookup, Checkouts, Checkins):
 
     async def check_in(self, barcode: str, place: str | None, returned: datetime | None) -> CheckedIn:
         """A scan cannot be back-dated."""
-        item, libraries = await both(self._in_hand(barcode), self._libraries_if_possible())
+        item, libraries = await at_once(self._in_hand(barcode), self._libraries_if_possible())
         library, desk = self._desk(place, item)
         params = {"op": "scan", "library": library, "circ_desk": desk, "register_in_house_use": "false"}
         shown = Node() if items.is_hidden(item) else item

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from backends.alma.wire import Node
-from backends.contract import InvalidPatron, MemberError, Reason, Refused
+from backends.contract import Inconclusive, InvalidPatron, MemberError, Reason, Refused
 
 BAD_RECORD_ID = frozenset({"402203", "402204", "33007"})
 UNKNOWN_USER = frozenset({"401861", "401890"})
@@ -55,10 +55,8 @@ class Complaint(MemberError):
         self.message = message
 
 
-class Rejected(Complaint):
+class Rejected(Complaint, Inconclusive):
     """Alma is up and found fault with this one request, which a caller's input may have caused."""
-
-    blames_member = False
 
 
 def first_error(answer: Node) -> tuple[str, str] | None:

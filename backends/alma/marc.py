@@ -9,10 +9,9 @@ from lxml import etree
 from msgspec.structs import replace
 
 from backends.alma.client import is_id
-from backends.alma.wire import Node, local_name, whole
+from backends.alma.wire import Node, whole
 from backends.contract import BadResponse, BoundWith, Item, State, parse_xml
 
-_SLIM = "http://www.loc.gov/MARC21/slim"
 _PHYSICAL = {
     "available": (State.ON_SHELF, "Available"),
     "unavailable": (State.UNAVAILABLE, "Not available"),
@@ -23,10 +22,6 @@ _ELECTRONIC = {
     "not available": State.UNAVAILABLE,
     "unavailable": State.UNAVAILABLE,
 }
-#: In MARC 21, private when the first indicator is 0.
-_MAY_BE_PRIVATE = frozenset({"541", "542", "561", "583"})
-#: In MARC 21, their $x is a note that is not for the public.
-_STAFF_NOTE_IN_X = frozenset({"526", "583", *map(str, range(852, 879))})
 
 
 class Field:
@@ -142,26 +137,3 @@ def _digital(field: Field) -> Item:
 def _link(text: str | None) -> str | None:
     # Where an institution has set no address, it starts "publishing_base_url undefined".
     return text if text and text.lower().startswith(("https://", "http://")) else None
-
-
-def public_marcxml(bib: Node) -> str | None:
-    """None for a record in another format, such as Dublin Core."""
-    record = etree.Element(f"{{{_SLIM}}}record", nsmap={None: _SLIM})  # type: ignore[dict-item]
-    for field in marc_of(bib):
-        name, tag = local_name(field), field.get("tag") or ""
-        # 9XX is where libraries keep prices, initials and order notes.
-        standard = whole(tag) is not None and not tag.startswith("9")
-        private = tag in _MAY_BE_PRIVATE and field.get("ind1") == "0"
-        if name == "leader" or (name == "controlfield" and standard):
-            _copy(field, record, "tag").text = field.text
-        elif name == "datafield" and standard and not private:
-            copy = _copy(field, record, "tag", "ind1", "ind2")
-            for subfield in field.iterfind("{*}subfield"):
-                if subfield.get("code") != "x" or tag not in _STAFF_NOTE_IN_X:
-                    _copy(subfield, copy, "code").text = subfield.text
-    return etree.tostring(record, encoding="unicode") if len(record) else None
-
-
-def _copy(element: etree._Element, parent: etree._Element, *attributes: str) -> etree._Element:
-    kept = {name: value for name in attributes if (value := element.get(name)) is not None}
-    return etree.SubElement(parent, f"{{{_SLIM}}}{local_name(element)}", kept)

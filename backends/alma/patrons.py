@@ -17,13 +17,12 @@ from backends.contract import (
     PatronLookup,
     Profile,
     Profiles,
+    fits_header,
     segment,
 )
 
 _USER = {"user_id_type": "all_unique", "view": "full"}
 _POSSIBLE_PASSWORD = re.compile(r"[^\x00-\x1f\x7f\ud800-\udfff]{1,255}")
-#: A header loses the spaces around its value, and has no agreed encoding beyond ASCII.
-_FITS_A_HEADER = re.compile(r"[!-~]([ -~]*[!-~])?")
 
 
 class AlmaPatrons(AlmaBase, Login, PatronLookup, Profiles, Blocks):
@@ -70,9 +69,10 @@ class AlmaPatrons(AlmaBase, Login, PatronLookup, Profiles, Blocks):
                 message=block["block_description"].text("desc") or "There is a block on your account",
             )
             for block in user.rows("user_block", "user_blocks")
-            if block.code("block_status") != "INACTIVE" and not self.is_past(block.when("expiry_date"))
+            if block.code("block_status") != "INACTIVE"
+            and not self.context.has_passed(block.when("expiry_date"))
         ]
-        if self.is_past(user.when("expiry_date")):
+        if self.context.has_passed(user.when("expiry_date")):
             blocks.append(Block(kind=BlockKind.EXPIRED, message="Your card has expired"))
         if user.code("status") in ("INACTIVE", "DELETED"):
             blocks.append(Block(kind=BlockKind.OTHER, message="Your account is not active"))
@@ -83,7 +83,7 @@ class AlmaPatrons(AlmaBase, Login, PatronLookup, Profiles, Blocks):
             return False
         params, headers = {"op": "auth", "user_id_type": "all_unique"}, {}
         odd = is_odd(username)
-        if _FITS_A_HEADER.fullmatch(password):
+        if fits_header(password):
             headers["Exl-User-Pw"] = password
         else:
             params["password"], odd = password, True

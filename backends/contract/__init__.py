@@ -59,11 +59,13 @@ from backends.contract.capabilities import (
 from backends.contract.catalogue import Availability, BoundWith, Holdings, Item, Record, Reserve, State
 from backends.contract.circulation import CheckedIn, CheckedOut, Checkout, ItemDetails, Routing
 from backends.contract.clock import Clock, TimeLimit, Timer
-from backends.contract.concurrency import together
+from backends.contract.concurrency import at_once, together
+from backends.contract.credentials import basic_auth, fits_header, read_grant
 from backends.contract.errors import (
     BadRequest,
     BadResponse,
     Fault,
+    Inconclusive,
     InvalidPatron,
     MemberAuth,
     MemberError,
@@ -77,6 +79,7 @@ from backends.contract.errors import (
     Unsupported,
 )
 from backends.contract.kind import Backend, Context, Kind
+from backends.contract.marc import public_marcxml
 from backends.contract.settings import (
     Address,
     Count,
@@ -91,6 +94,7 @@ from backends.contract.settings import (
     parse_duration,
     whole_number,
 )
+from backends.contract.tables import Table
 from backends.contract.tokens import Token
 from backends.contract.transport import Params, Response, Transport, segment
 from backends.contract.values import from_minor_units, parse_when, parse_xml, to_minor_units
@@ -134,6 +138,7 @@ __all__ = [
     "Holdings",
     "Holds",
     "HostPort",
+    "Inconclusive",
     "InvalidPatron",
     "Item",
     "ItemDetails",
@@ -181,6 +186,7 @@ __all__ = [
     "StorageRequests",
     "SuppressedAuthorities",
     "SuppressedRecords",
+    "Table",
     "Text",
     "TimeLimit",
     "Timeout",
@@ -191,13 +197,18 @@ __all__ = [
     "Unreachable",
     "Unsupported",
     "Url",
+    "at_once",
+    "basic_auth",
     "capabilities_of",
+    "fits_header",
     "from_minor_units",
     "number",
     "parse_address",
     "parse_duration",
     "parse_when",
     "parse_xml",
+    "public_marcxml",
+    "read_grant",
     "segment",
     "to_minor_units",
     "together",

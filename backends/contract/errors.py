@@ -40,6 +40,12 @@ class MemberError(Fault):
     blames_member = True
 
 
+class Inconclusive(MemberError):
+    """An error that a caller's id or card may have caused, and so no sign of the member's health."""
+
+    blames_member = False
+
+
 class BadResponse(Fault):
     code = "bad_response"
     text = "Member sent an answer that could not be read"

@@ -4,7 +4,7 @@ import random
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from datetime import UTC, date, tzinfo
+from datetime import UTC, date, datetime, tzinfo
 from typing import Any, Generic, TypeVar
 
 from backends.contract.clock import Clock
@@ -31,6 +31,12 @@ class Context:
     def today(self) -> date:
         return self.clock.now().astimezone(self.timezone).date()
 
+    def has_passed(self, when: date | None) -> bool:
+        """A date lasts to the end of the member's day."""
+        if isinstance(when, datetime):
+            return when < self.clock.now()
+        return when is not None and when < self.today()
+
 
 class Backend(ABC, Generic[S]):
     """Speaks to one member in local ids. Retries, caching, limits and metrics are the router's job.
@@ -55,6 +61,13 @@ class Backend(ABC, Generic[S]):
         `statuses` and `holdings` get ids in this form. It never raises: return a bad id unchanged.
         """
         return record_id
+
+    def standing_card(self, borrower: str) -> tuple[str, str] | None:
+        """The number and PIN of a card on which that member may borrow, for a system that needs no set-up.
+
+        It does no I/O. A card in the `ill` section of routing.yaml comes first.
+        """
+        return None
 
     async def close(self) -> None:
         """Release whatever the backend opened itself."""

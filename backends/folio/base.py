@@ -1,18 +1,16 @@
 """What the parts of the backend share: the client, look-up tables, and the two kinds of record id."""
 
-import asyncio
 from collections.abc import Awaitable, Iterable, Mapping
-from datetime import date, datetime
-from typing import Any, TypeVar
+from datetime import date
+from typing import TypeVar
 
-from backends.contract import Backend, Clock, Context, Fault, Unsupported, together
+from backends.contract import Backend, Context, Fault, Table, Unsupported
 from backends.folio import cql, routes
 from backends.folio.client import Client, Listing
 from backends.folio.settings import FolioSettings
 from backends.folio.wire import Row
 
 T = TypeVar("T")
-U = TypeVar("U")
 
 KEPT_SECONDS = 300.0
 
@@ -23,12 +21,6 @@ async def optional(work: Awaitable[T]) -> T | None:
         return await work
     except Fault:
         return None
-
-
-async def both(first: Awaitable[T], second: Awaitable[U]) -> tuple[T, U]:
-    """`together` for two results of different types."""
-    results: list[Any] = await together([first, second])
-    return results[0], results[1]
 
 
 def display_name(place: Row) -> str | None:
@@ -43,35 +35,22 @@ def find_point(points: Mapping[str, Row], name: str) -> Row | None:
     return next(matches, None)
 
 
-class Table:
-    """A short list that seldom changes, by id."""
-
-    def __init__(self, client: Client, clock: Clock, listing: Listing) -> None:
-        self._client = client
-        self._clock = clock
-        self._listing = listing
-        self._rows: dict[str, Row] = {}
-        self._expires = float("-inf")
-        self._loading = asyncio.Lock()
-
-    async def get(self) -> Mapping[str, Row]:
-        async with self._loading:
-            if self._clock.monotonic() >= self._expires:
-                self._rows = {
-                    row.id: row for row in await self._client.rows(self._listing, cql.ALL) if row.id
-                }
-                self._expires = self._clock.monotonic() + KEPT_SECONDS
-        return self._rows
-
-
 class FolioBase(Backend[FolioSettings]):
     def __init__(self, settings: FolioSettings, context: Context) -> None:
         super().__init__(settings, context)
         self.by_hrid = settings.id_type == "hrid"
         self.client = Client(settings, context)
-        self.locations = Table(self.client, context.clock, routes.LOCATIONS)
-        self.service_points = Table(self.client, context.clock, routes.SERVICE_POINTS)
-        self.groups = Table(self.client, context.clock, routes.GROUPS)
+        self.locations = self._table(routes.LOCATIONS)
+        self.service_points = self._table(routes.SERVICE_POINTS)
+        self.groups = self._table(routes.GROUPS)
+
+    def _table(self, listing: Listing) -> Table[Mapping[str, Row]]:
+        """A short list that seldom changes, by id."""
+
+        async def load() -> Mapping[str, Row]:
+            return {row.id: row for row in await self.client.rows(listing, cql.ALL) if row.id}
+
+        return Table(self.context.clock, load, seconds=KEPT_SECONDS)
 
     async def probe(self) -> None:
         await self.client.page(routes.LOCATIONS, cql.ALL, 0, 1)
@@ -81,11 +60,6 @@ class FolioBase(Backend[FolioSettings]):
 
     def canonical_id(self, record_id: str) -> str:
         return record_id.lower() if not self.by_hrid and cql.is_uuid(record_id) else record_id
-
-    def has_passed(self, when: date | None) -> bool:
-        if isinstance(when, datetime):
-            return when < self.context.clock.now()
-        return when is not None and when < self.context.today()
 
     async def instances(self, record_ids: Iterable[str]) -> dict[str, Row]:
         """By the id asked, those that exist and are not suppressed."""

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from backends.contract import (
     BadResponse,
     Context,
+    Inconclusive,
     MemberAuth,
     MemberError,
     Params,
@@ -39,12 +40,6 @@ _NO_ROUTE = re.compile(rb"no suitable module|no route matched|^\s*<", re.I)
 
 class NoRoute(MemberError):
     """The gateway knows no such call: the module is not installed, or is too old."""
-
-
-class LoginFailed(MemberError):
-    """Keycloak's 400, which stands both for an account that it will not admit and for its own outage."""
-
-    blames_member = False
 
 
 @dataclass(frozen=True)
@@ -199,7 +194,8 @@ class Client:
             return None
         if response.status == 400:
             if errors_of(response):
-                raise LoginFailed(f"HTTP 400 from {route}: the account cannot log in, or Keycloak is down")
+                # Keycloak says the same of an account that it will not admit and of its own outage.
+                raise Inconclusive(f"HTTP 400 from {route}: the account cannot log in, or Keycloak is down")
             raise MemberError(f"HTTP 400 from {route}: check `tenant`")
         return _token_in(checked(response, route))
 

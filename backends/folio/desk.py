@@ -21,9 +21,10 @@ from backends.contract import (
     Refused,
     Routing,
     Unsupported,
+    at_once,
 )
 from backends.folio import copies
-from backends.folio.base import FolioBase, both, find_point, optional
+from backends.folio.base import FolioBase, find_point, optional
 from backends.folio.loans import loan_from, written_loan
 from backends.folio.refusals import carried_out
 from backends.folio.wire import Row, timestamp
@@ -37,12 +38,12 @@ def _code(points: Mapping[str, Row], id: str | None) -> str | None:
 
 class FolioDesk(FolioBase, ItemLookup, Checkouts, Checkins):
     async def item_by_barcode(self, barcode: str) -> ItemDetails | None:
-        item, (locations, points) = await both(
-            self.item(barcode=barcode), both(self.locations.get(), optional(self.service_points.get()))
+        item, locations, points = await at_once(
+            self.item(barcode=barcode), self.locations.get(), optional(self.service_points.get())
         )
         if item is None or item.hidden:
             return None
-        (holding, instance), due = await both(self.parents(item), optional(self.due_dates([item])))
+        (holding, instance), due = await at_once(self.parents(item), optional(self.due_dates([item])))
         if holding.hidden or instance.hidden:
             return None
         shelf = copies.from_holding(holding, locations)
@@ -65,7 +66,7 @@ class FolioDesk(FolioBase, ItemLookup, Checkouts, Checkins):
         return CheckedOut(loan=loan_from(row, record_id or self.record_id_in(row["item"])))
 
     async def check_in(self, barcode: str, place: str | None, returned: datetime | None) -> CheckedIn:
-        (before, desk, record_id), points = await both(
+        (before, desk, record_id), points = await at_once(
             self._prepare(barcode, place), optional(self.service_points.get())
         )
         route = "/circulation/check-in-by-barcode"
@@ -97,7 +98,7 @@ class FolioDesk(FolioBase, ItemLookup, Checkouts, Checkins):
 
     async def _prepare(self, barcode: str, place: str | None) -> tuple[Row, str, str | None]:
         """The item, the service point, and the hrid, which not every release repeats in its answer."""
-        item, desk = await both(self.item(barcode=barcode), self._desk(place))
+        item, desk = await at_once(self.item(barcode=barcode), self._desk(place))
         if item is None:
             raise Refused(Reason.UNKNOWN, "The library has no item with this barcode")
         desk = desk or copies.location_of(item, await self.locations.get()).text("primaryServicePoint")

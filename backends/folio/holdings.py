@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from backends.contract import BoundWith, Holdings, Item, NotFound, PagedHoldings, together
+from backends.contract import BoundWith, Holdings, Item, NotFound, PagedHoldings, at_once, together
 from backends.folio import copies, cql, routes
-from backends.folio.base import FolioBase, both, optional
+from backends.folio.base import FolioBase, optional
 from backends.folio.wire import Row
 
 _SHELF_ORDER = "effectiveShelvingOrder id"
@@ -31,11 +31,9 @@ class FolioHoldings(FolioBase, PagedHoldings):
         if instance is None:
             raise NotFound
         of_instance = cql.equals("instanceId", instance.id)
-        (records, requests), locations = await both(
-            both(
-                self.client.rows(routes.HOLDINGS, of_instance, order="hrid"),
-                optional(self.client.rows(routes.REQUESTS, f"{of_instance} and {routes.OPEN_REQUEST}")),
-            ),
+        records, requests, locations = await at_once(
+            self.client.rows(routes.HOLDINGS, of_instance, order="hrid"),
+            optional(self.client.rows(routes.REQUESTS, f"{of_instance} and {routes.OPEN_REQUEST}")),
             self.locations.get(),
         )
         shown = [holding for holding in records if holding.id and not holding.hidden]
@@ -43,7 +41,7 @@ class FolioHoldings(FolioBase, PagedHoldings):
         shelves = await together(self._shelf(each, starts[each.id], whole=limit is None) for each in shown)
         page = await self._page(shelves, offset, limit)
         items = [item for _, item in page]
-        due, bound = await both(optional(self.due_dates(items)), optional(self._bound_with(items)))
+        due, bound = await at_once(optional(self.due_dates(items)), optional(self._bound_with(items)))
         queue = Counter(request.text("itemId") for request in requests or ())
 
         def copy(holding: Row, item: Row) -> Item:

@@ -13,9 +13,10 @@ from backends.contract import (
     Patron,
     Reason,
     Refused,
+    at_once,
 )
 from backends.folio import copies, cql, routes
-from backends.folio.base import FolioBase, both, display_name, find_point, optional
+from backends.folio.base import FolioBase, display_name, find_point, optional
 from backends.folio.client import acknowledged
 from backends.folio.patrons import full_name
 from backends.folio.refusals import carried_out
@@ -93,7 +94,7 @@ class FolioHolds(FolioBase, Holds, HoldCancelling, HoldUpdates):
 
     async def holds(self, patron: Patron) -> Sequence[Hold]:
         whose = f"({cql.equals('requesterId', patron.id)} or {cql.equals('proxyUserId', patron.id)})"
-        rows, points = await both(
+        rows, points = await at_once(
             self.client.rows(routes.REQUESTS, f"{whose} and {routes.OPEN_REQUEST}", order="requestDate id"),
             optional(self.service_points.get()),
         )

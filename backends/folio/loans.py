@@ -14,9 +14,10 @@ from backends.contract import (
     Reason,
     Refused,
     Renewals,
+    at_once,
 )
 from backends.folio import copies, cql, routes
-from backends.folio.base import FolioBase, both
+from backends.folio.base import FolioBase
 from backends.folio.refusals import carried_out
 from backends.folio.wire import Row
 
@@ -61,7 +62,7 @@ class FolioLoans(FolioBase, Loans, Renewals, LoanHistory):
         query = f'{cql.equals("userId", patron.id)} and status.name=="Closed"'
         order = f"loanDate/sort.{'ascending' if oldest_first else 'descending'} id"
         # Only with a limit of 0 is the total exact at any size.
-        rows, (_, total) = await both(
+        rows, (_, total) = await at_once(
             self.client.rows(routes.LOANS, query, order=order, offset=offset, limit=limit),
             self.client.page(routes.LOANS, query, 0, 0),
         )

@@ -14,9 +14,10 @@ from backends.contract import (
     Profile,
     Profiles,
     Proxies,
+    at_once,
 )
 from backends.folio import cql, routes
-from backends.folio.base import FolioBase, both, optional
+from backends.folio.base import FolioBase, optional
 from backends.folio.client import acknowledged
 from backends.folio.wire import Row, joined
 
@@ -124,7 +125,7 @@ class FolioPatrons(FolioBase, Login, PatronLookup, Profiles, Blocks, Proxies):
         raise InvalidPatron
 
     async def profile(self, patron: Patron) -> Profile:
-        user, groups = await both(self._user(patron), optional(self.groups.get()))
+        user, groups = await at_once(self._user(patron), optional(self.groups.get()))
         personal = user["personal"]
         addresses = sorted(personal.rows("addresses"), key=lambda each: not each.flag("primaryAddress"))
         address = addresses[0] if addresses else Row()
@@ -147,19 +148,19 @@ class FolioPatrons(FolioBase, Login, PatronLookup, Profiles, Blocks, Proxies):
         )
 
     async def blocks(self, patron: Patron) -> Sequence[Block]:
-        user, (manual, automated) = await both(
+        user, manual, automated = await at_once(
             self._user(patron),
-            both(
-                self.client.rows(routes.MANUAL_BLOCKS, cql.equals("userId", patron.id)),
-                self.client.get("/automated-patron-blocks/{}", patron.id),
-            ),
+            self.client.rows(routes.MANUAL_BLOCKS, cql.equals("userId", patron.id)),
+            self.client.get("/automated-patron-blocks/{}", patron.id),
         )
         blocks = []
-        if self.has_passed(user.when("expirationDate")):
+        if self.context.has_passed(user.when("expirationDate")):
             blocks.append(Block(kind=BlockKind.EXPIRED, message="Your library card has expired."))
         elif not user.flag("active", True):
             blocks.append(Block(kind=BlockKind.OTHER, message="Your account is not active."))
-        blocks += (_manual(block) for block in manual if not self.has_passed(block.when("expirationDate")))
+        blocks += (
+            _manual(block) for block in manual if not self.context.has_passed(block.when("expirationDate"))
+        )
         blocks += map(_automated, automated.listing("automatedPatronBlocks"))
         return [block for block in blocks if block.stops_loans or block.stops_renewals or block.stops_holds]
 
@@ -177,7 +178,7 @@ class FolioPatrons(FolioBase, Login, PatronLookup, Profiles, Blocks, Proxies):
             if (id := link.text(other))
             and cql.same(link.text("status"), "Active")
             and cql.same(link.text("requestForSponsor"), "Yes")
-            and not self.has_passed(link.when("expirationDate"))
+            and not self.context.has_passed(link.when("expirationDate"))
         ]
         users = await self.client.rows_with(routes.USERS, "id", ids)
         return {user.id: full_name(user["personal"]) or "" for user in users if user.id in ids}

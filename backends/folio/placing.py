@@ -15,9 +15,10 @@ from backends.contract import (
     Reason,
     Refused,
     Response,
+    at_once,
 )
 from backends.folio import copies
-from backends.folio.base import FolioBase, both, display_name, optional
+from backends.folio.base import FolioBase, display_name, optional
 from backends.folio.holds import expiry, hold_from, pickup_id
 from backends.folio.refusals import carried_out, says
 from backends.folio.wire import Row, timestamp
@@ -54,7 +55,7 @@ class FolioPlacing(FolioBase, HoldPlacing, HoldCheck, PickupPoints):
                 return {}
             return {id: point for points in (choices or {}).values() for id, point in points.items()}
 
-        table, allowed = await both(self.service_points.get(), narrowed())
+        table, allowed = await at_once(self.service_points.get(), narrowed())
         points = allowed or {id: point for id, point in table.items() if point.flag("pickupLocation")}
         named = (PickupPoint(id, display_name(table.get(id, point)) or id) for id, point in points.items())
         return sorted(named, key=lambda point: point.name.casefold())
@@ -63,7 +64,7 @@ class FolioPlacing(FolioBase, HoldPlacing, HoldCheck, PickupPoints):
         await self._choices(patron.id, await self._target(request))
 
     async def place_hold(self, patron: Patron, request: HoldRequest) -> Hold | None:
-        target, points = await both(self._target(request), optional(self.service_points.get()))
+        target, points = await at_once(self._target(request), optional(self.service_points.get()))
         requester = request.on_behalf_of or patron.id
         pickup = None if request.pickup is None else pickup_id(points, request.pickup)
         kind, pickup = await self._choose(requester, target, pickup)

@@ -3,9 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
-from backends.contract import CourseReserves, Reserve
+from backends.contract import CourseReserves, Reserve, at_once
 from backends.folio import cql, routes
-from backends.folio.base import FolioBase, both
+from backends.folio.base import FolioBase
 from backends.folio.wire import Row, joined
 
 
@@ -48,7 +48,7 @@ class FolioReserves(FolioBase, CourseReserves):
         current = await self._current(" and ".join(narrowed) or cql.ALL, instructor)
         items = [item for _, items in current for item in items]
         # A reserve's own note of suppression is a copy, made when the reserve was last saved.
-        record_ids, hidden = await both(
+        record_ids, hidden = await at_once(
             self.record_ids(items), self.hidden_instances(item.text("instanceId") or "" for item in items)
         )
         found = (
@@ -72,7 +72,7 @@ class FolioReserves(FolioBase, CourseReserves):
             (listing, course)
             for course in await self.client.rows(routes.COURSES, query)
             if (listing := course.text("courseListingId"))
-            and not self.has_passed(course["courseListingObject"]["termObject"].day("endDate"))
+            and not self.context.has_passed(course["courseListingObject"]["termObject"].day("endDate"))
             and (not instructor or any(cql.same(each.id, instructor) for each in _instructors(course)))
         ]
         items: dict[str | None, list[Row]] = defaultdict(list)
@@ -81,6 +81,6 @@ class FolioReserves(FolioBase, CourseReserves):
         ):
             item = reserve["copiedItem"]
             shown = item.text("instanceId") and not item.flag("instanceDiscoverySuppress")
-            if shown and not self.has_passed(reserve.day("endDate")):
+            if shown and not self.context.has_passed(reserve.day("endDate")):
                 items[reserve.text("courseListingId")].append(item)
         return [(course, items[listing]) for listing, course in courses if items[listing]]

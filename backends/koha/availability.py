@@ -14,11 +14,12 @@ from backends.contract import (
     PagedHoldings,
     State,
     Statuses,
+    at_once,
     together,
 )
 from backends.koha import states
 from backends.koha.base import SHELF_ORDER, KohaBase
-from backends.koha.client import Choked, Forbidden, Where, at_once, in_groups, number_of
+from backends.koha.client import Choked, Forbidden, Where, in_groups, number_of
 from backends.koha.transfers import only_imported
 from backends.koha.wire import CheckoutRow, HoldRow, ItemRow
 

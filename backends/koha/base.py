@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Sequence
 from datetime import date
 
-from backends.contract import Backend, BadResponse, Context, parse_when, together
+from backends.contract import Backend, BadResponse, Context, Table, at_once, parse_when, together
 from backends.koha import marc, wire
-from backends.koha.client import MARCXML, Client, Forbidden, Where, at_once, checked, is_plain, number_of
-from backends.koha.labels import LabelStore
+from backends.koha.client import MARCXML, Client, Forbidden, Where, checked, is_plain, number_of
+from backends.koha.labels import read_labels
 from backends.koha.settings import KohaSettings
 from backends.koha.transfers import Transfers
 from backends.koha.wire import HoldRow, ItemRow
@@ -19,7 +19,7 @@ class KohaBase(Backend[KohaSettings]):
     def __init__(self, settings: KohaSettings, context: Context) -> None:
         super().__init__(settings, context)
         self.client = Client(settings, context)
-        self.labels = LabelStore(self.client, context.clock)
+        self.labels = Table(context.clock, lambda: read_labels(self.client), grace=60.0)
         self.transfers = Transfers(self.client, self.labels, context, settings.transfer_window)
         #: Only the public route applies the OPAC's rules for hiding. The staff one does not even mark them.
         self.items_path = "/public/items" if settings.hide_items else "/items"

@@ -5,7 +5,6 @@ Filters always go in `q`. Koha's plain query parameters match substrings, even o
 
 import re
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, TypeVar, overload
 
 import msgspec
 
@@ -16,16 +15,12 @@ from backends.contract import (
     MemberError,
     Response,
     Token,
+    read_grant,
     together,
 )
 from backends.koha import wire
 from backends.koha.settings import KohaSettings
 from backends.koha.wire import R
-
-A = TypeVar("A")
-B = TypeVar("B")
-C = TypeVar("C")
-D = TypeVar("D")
 
 Where = Mapping[str, object]
 Query = Mapping[str, str | int]
@@ -63,19 +58,6 @@ def is_plain(text: str) -> bool:
 def in_groups(ids: Iterable[int]) -> Iterator[list[int]]:
     ordered = sorted(set(ids))
     return (ordered[start : start + _IDS_AT_ONCE] for start in range(0, len(ordered), _IDS_AT_ONCE))
-
-
-@overload
-async def at_once(a: Awaitable[A], b: Awaitable[B], /) -> tuple[A, B]: ...
-@overload
-async def at_once(a: Awaitable[A], b: Awaitable[B], c: Awaitable[C], /) -> tuple[A, B, C]: ...
-@overload
-async def at_once(
-    a: Awaitable[A], b: Awaitable[B], c: Awaitable[C], d: Awaitable[D], /
-) -> tuple[A, B, C, D]: ...
-async def at_once(*work: Awaitable[Any]) -> tuple[Any, ...]:
-    """`together`, for results of different types."""
-    return tuple(await together(work))
 
 
 def checked(response: Response) -> Response:
@@ -140,10 +122,7 @@ class Client:
             raise MemberAuth(f"HTTP {response.status} for a token: check `client_id` and `client_secret`")
         if response.status == 404:
             raise MemberError("HTTP 404 for a token: `url` should end in /api/v1")
-        grant = response.check().json(wire.Grant)
-        if not re.fullmatch(r"[!-~]+", grant.access_token):
-            raise BadResponse("the token cannot be sent in a header")
-        return grant.access_token, grant.expires_in
+        return read_grant(response)
 
     async def send(
         self,

@@ -21,10 +21,11 @@ from backends.contract import (
     Routing,
     State,
     Unsupported,
+    at_once,
 )
 from backends.koha import refusals, states, wire
 from backends.koha.availability import KohaAvailability
-from backends.koha.client import at_once, checked
+from backends.koha.client import checked
 from backends.koha.labels import Labels
 from backends.koha.loans import KohaLoans
 from backends.koha.wire import CheckinRow, CheckoutRow, ItemRow

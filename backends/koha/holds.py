@@ -16,11 +16,12 @@ from backends.contract import (
     Reason,
     Refused,
     Response,
+    at_once,
     segment,
 )
 from backends.koha import refusals, wire
 from backends.koha.base import KohaBase
-from backends.koha.client import Query, at_once, checked, done, is_gone
+from backends.koha.client import Query, checked, done, is_gone
 from backends.koha.labels import Labels
 from backends.koha.settings import KohaSettings
 from backends.koha.wire import HoldRow, Library

@@ -16,11 +16,12 @@ from backends.contract import (
     Reason,
     Refused,
     Renewals,
+    at_once,
     segment,
     together,
 )
 from backends.koha import refusals, wire
-from backends.koha.client import at_once, checked, number_of
+from backends.koha.client import checked, number_of
 from backends.koha.labels import Labels
 from backends.koha.patrons import KohaPatrons
 from backends.koha.wire import CheckoutRow, ItemRow

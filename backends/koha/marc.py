@@ -5,15 +5,8 @@ from dataclasses import dataclass
 
 from lxml import etree
 
-from backends.contract import BadResponse, parse_xml
+from backends.contract import BadResponse, parse_xml, public_marcxml
 from backends.koha.client import number_of
-
-#: Koha's own fields: circulation settings, and copies with their staff notes (995 in UNIMARC).
-_STAFF_FIELDS = frozenset({"942", "952", "995"})
-#: MARC 21 fields whose $x is a nonpublic note.
-_NONPUBLIC_X = frozenset(map(str, (361, 526, 583, 852, *range(853, 858), *range(863, 869), 876, 877, 878)))
-#: MARC 21 fields that a first indicator of 0 marks as private.
-_PRIVATE_IF_0 = frozenset({"361", "541", "542", "561", "583"})
 
 
 @dataclass(frozen=True)
@@ -69,17 +62,6 @@ def summaries(body: bytes) -> list[Summary]:
     return [Summary(_id(each), _is_suppressed(each), _hosts(each), _saved(each)) for each in records]
 
 
-def parse_record(body: bytes) -> etree._Element:
-    return _root(body, "record")
-
-
-def for_the_public(record: etree._Element) -> str:
-    for field in list(record):
-        tag = field.get("tag")
-        if tag in _NONPUBLIC_X:
-            for subfield in [each for each in field if each.get("code") == "x"]:
-                field.remove(subfield)
-        private = tag in _PRIVATE_IF_0 and field.get("ind1") == "0"
-        if tag in _STAFF_FIELDS or private or (tag in _NONPUBLIC_X and not len(field)):
-            record.remove(field)
-    return etree.tostring(record, encoding="unicode")
+def for_the_public(body: bytes) -> str | None:
+    # Of Koha's own fields, only the one with the biblionumber is public.
+    return public_marcxml(_root(body, "record"), local={"999"})

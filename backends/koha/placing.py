@@ -15,9 +15,10 @@ from backends.contract import (
     PickupPoints,
     Reason,
     Refused,
+    at_once,
 )
 from backends.koha import refusals, states, wire
-from backends.koha.client import at_once, number_of
+from backends.koha.client import number_of
 from backends.koha.holds import KohaHolds
 from backends.koha.patrons import KohaPatrons, home_library
 from backends.koha.settings import KohaSettings

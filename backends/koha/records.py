@@ -3,10 +3,19 @@
 from collections.abc import Sequence
 from datetime import date
 
-from backends.contract import BadResponse, NewItems, Record, Records, Response, SuppressedRecords, together
+from backends.contract import (
+    BadResponse,
+    NewItems,
+    Record,
+    Records,
+    Response,
+    SuppressedRecords,
+    at_once,
+    together,
+)
 from backends.koha import marc, wire
 from backends.koha.base import KohaBase
-from backends.koha.client import MARCXML, MAX_PAGES, Where, at_once, checked, in_groups, is_gone, number_of
+from backends.koha.client import MARCXML, MAX_PAGES, Where, checked, in_groups, is_gone, number_of
 
 #: The database can only search a record's XML as text, so this finds candidates, not the answer.
 _MAYBE_SUPPRESSED = {
@@ -34,7 +43,7 @@ class KohaRecords(KohaBase, Records, NewItems, SuppressedRecords):
     def _record(self, record_id: str, xml: Response, biblio: wire.Biblio) -> Record:
         return Record(
             id=record_id,
-            marcxml=marc.for_the_public(marc.parse_record(xml.body)),
+            marcxml=marc.for_the_public(xml.body),
             title=biblio.full_title,
             author=biblio.author,
             publisher=biblio.publisher,

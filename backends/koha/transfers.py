@@ -17,12 +17,13 @@ from backends.contract import (
     MemberError,
     NotFound,
     Response,
+    Table,
     Unsupported,
     parse_when,
     together,
 )
 from backends.koha.client import Client, Where, checked, in_groups, is_gone
-from backends.koha.labels import LabelStore
+from backends.koha.labels import Labels
 from backends.koha.wire import ItemRow
 
 _REMEMBERED_COPIES = 20_000
@@ -63,7 +64,7 @@ def only_imported(row: ItemRow, record_saved: str) -> bool:
 
 
 class Transfers:
-    def __init__(self, client: Client, labels: LabelStore, context: Context, window: float) -> None:
+    def __init__(self, client: Client, labels: Table[Labels], context: Context, window: float) -> None:
         self._client = client
         self._labels = labels
         self._context = context

@@ -22,11 +22,6 @@ class Row(Struct, kw_only=True):
 R = TypeVar("R", bound=Row)
 
 
-class Grant(Struct):
-    access_token: str
-    expires_in: float = 3600
-
-
 class Problem(Struct):
     """Koha's own errors have `error`. Those of its request validator have `errors` instead."""
 

@@ -21,7 +21,7 @@ class NcipBackend(NcipCatalogue, NcipPatrons, NcipLoans, NcipHolds):
         """The first look-up that the member has. "No such thing" is as good an answer as any."""
         writer = self.writer
         probes: dict[str, Callable[[], Awaitable[object]]] = {
-            "LookupAgency": self.ask_agency,
+            "LookupAgency": self.listed_points.reload,
             "LookupItem": lambda: self._try(writer.lookup_item(Identifier(_NOTHING))),
             "LookupItemSet": lambda: self._try(writer.lookup_item_set([_NOTHING])),
             "LookupUser": lambda: self._try(writer.lookup_user(Identifier(_NOTHING), IDENTITY)),

@@ -1,15 +1,12 @@
 """The network layer: posts a message with the member's credentials, and hands the answer to a reader."""
 
-import re
-from base64 import b64encode
 from collections.abc import Callable
 from typing import TypeVar
 from urllib.parse import quote_plus
 
-from msgspec import Struct
 from msgspec.structs import replace
 
-from backends.contract import BadResponse, Context, MemberAuth, Response, Token
+from backends.contract import BadResponse, Context, MemberAuth, Response, Token, basic_auth, read_grant
 from backends.ncip.protocol.problems import Cause, Problem, ProblemAnswer, open_answer
 from backends.ncip.protocol.requests import Request
 from backends.ncip.protocol.tree import fold
@@ -18,13 +15,6 @@ from backends.ncip.settings import NcipSettings
 T = TypeVar("T")
 
 _HEADERS = {"Content-Type": "application/xml; charset=UTF-8", "Accept": "application/xml, text/xml, */*"}
-#: For a token that does not say. One that ends sooner is renewed on its first 401.
-_LIFETIME = 3600.0
-
-
-class _Grant(Struct):
-    access_token: str
-    expires_in: float | None = None
 
 
 class Client:
@@ -39,7 +29,7 @@ class Client:
         if self._token:
             response = await self._token.send(lambda token: self._post(request, f"Bearer {token}"))
         elif settings.username and settings.password:
-            response = await self._post(request, _basic(settings.username, settings.password))
+            response = await self._post(request, basic_auth(settings.username, settings.password))
         else:
             response = await self._post(request, None)
         if not 200 <= response.status < 300:
@@ -75,7 +65,7 @@ class Client:
             form["scope"] = settings.token_scope
         if settings.token_auth == "basic":
             # RFC 6749 has both form-encoded first.
-            headers["Authorization"] = _basic(
+            headers["Authorization"] = basic_auth(
                 quote_plus(settings.client_id), quote_plus(settings.client_secret)
             )
         else:
@@ -85,17 +75,7 @@ class Client:
         )
         if response.status in (400, 401, 403):
             raise MemberAuth(f"`token_url` answered HTTP {response.status}")
-        grant = response.check().json(_Grant)
-        if not re.fullmatch(r"[!-~]+", grant.access_token):
-            raise BadResponse("the access token cannot be sent in a header")
-        return (
-            grant.access_token,
-            grant.expires_in if grant.expires_in and grant.expires_in > 0 else _LIFETIME,
-        )
-
-
-def _basic(username: str, password: str) -> str:
-    return "Basic " + b64encode(f"{username}:{password}".encode()).decode()
+        return read_grant(response)
 
 
 def _problem(response: Response, request: Request) -> Problem | None:

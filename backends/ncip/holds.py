@@ -6,6 +6,7 @@ from contextlib import suppress
 from msgspec.structs import replace
 
 from backends.contract import (
+    Context,
     Fault,
     Hold,
     HoldCancelling,
@@ -20,6 +21,7 @@ from backends.contract import (
     Reason,
     Refused,
     StorageRequests,
+    Table,
 )
 from backends.ncip.base import NcipBase, user_id
 from backends.ncip.protocol.agency import read_pickup_points
@@ -28,17 +30,19 @@ from backends.ncip.protocol.problems import Cause, ProblemAnswer, fault
 from backends.ncip.protocol.requests import BLOCKS, REQUESTS, sendable
 from backends.ncip.protocol.users import STORAGE, RequestedItem
 from backends.ncip.protocol.values import Identifier
+from backends.ncip.settings import NcipSettings
 
 _FIELDS = frozenset({"pickup", "needed_by", "starts"})
-_POINTS_SECONDS = 600.0
 _NAMES_SECONDS = 2.0
 
 
 class NcipHolds(NcipBase, Holds, HoldPlacing, HoldCancelling, HoldUpdates, PickupPoints, StorageRequests):
     hold_fields = _FIELDS
     hold_update_fields = frozenset({"pickup", "needed_by"})
-    #: What LookupAgency last listed, and until when that holds.
-    _listed: tuple[Sequence[PickupPoint], float] = ((), float("-inf"))
+
+    def __init__(self, settings: NcipSettings, context: Context) -> None:
+        super().__init__(settings, context)
+        self.listed_points = Table(context.clock, self._ask_agency)
 
     async def holds(self, patron: Patron) -> Sequence[Hold]:
         return await self._complete((await self.account(patron, REQUESTS, "RequestedItem")).holds)
@@ -73,22 +77,20 @@ class NcipHolds(NcipBase, Holds, HoldPlacing, HoldCancelling, HoldUpdates, Picku
     async def pickup_points(self, patron: Patron | None, request: HoldRequest) -> Sequence[PickupPoint]:
         if self.settings.pickup_points:
             return [PickupPoint(id, name) for id, name in self.settings.pickup_points.items()]
-        if self.context.clock.monotonic() >= self._listed[1]:
-            try:
-                await self.ask_agency()
-            except ProblemAnswer as answer:
-                raise fault(answer.problem, "LookupAgency") from None
-        return self._listed[0]
+        try:
+            return await self.listed_points.get()
+        except ProblemAnswer as answer:
+            raise fault(answer.problem, "LookupAgency") from None
 
-    async def ask_agency(self) -> None:
+    async def _ask_agency(self) -> Sequence[PickupPoint]:
         try:
             points = await self.client.call(self.writer.lookup_agency(), read_pickup_points)
         except ProblemAnswer as answer:
             if answer.problem.cause is Cause.UNSUPPORTED:
                 self._offer(())
             raise
-        self._listed = (points, self.context.clock.monotonic() + _POINTS_SECONDS)
         self._offer(points)
+        return points
 
     def _offer(self, points: Sequence[PickupPoint]) -> None:
         # A form that asks for a pickup point and has none to choose from cannot be sent.

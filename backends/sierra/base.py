@@ -5,13 +5,13 @@ from datetime import date
 
 from msgspec import Struct
 
-from backends.contract import Backend, Context, Fault, Patron, Refused, parse_when, segment, together
+from backends.contract import Backend, Context, Fault, Patron, Refused, Table, parse_when, segment, together
 from backends.sierra import errors
 from backends.sierra.client import Client
 from backends.sierra.fields import tagged, volume
 from backends.sierra.ids import could_be_barcode, displayed, last_segment, record_number, same_barcode
 from backends.sierra.settings import SierraSettings
-from backends.sierra.tables import Table, location_names, pickup_names
+from backends.sierra.tables import location_names, pickup_names
 from backends.sierra.wire import BibRow, ItemRow, LinkRow, text
 
 ITEM_FIELDS = "default,suppressed,copyNo,holdCount,varFields"

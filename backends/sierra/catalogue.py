@@ -4,8 +4,8 @@ Copies, holdings statements and the record's own suppression are three lists in 
 together, once for a whole batch.
 """
 
-from collections.abc import Awaitable, Mapping, Sequence
-from typing import Any, TypeVar
+from collections.abc import Mapping, Sequence
+from typing import TypeVar
 
 from msgspec.structs import replace
 
@@ -20,6 +20,7 @@ from backends.contract import (
     Record,
     Records,
     Statuses,
+    at_once,
     together,
 )
 from backends.sierra import errors, marc
@@ -29,7 +30,6 @@ from backends.sierra.fields import call_number
 from backends.sierra.ids import displayed, record_number
 from backends.sierra.items import copy, location_code
 from backends.sierra.serials import Statement, online_rows, statement, statement_row, with_statements
-from backends.sierra.tables import KEPT_SECONDS
 from backends.sierra.wire import Attached, BibRow, HoldingsRow, ItemRow, text
 
 A = TypeVar("A", bound=Attached)
@@ -38,6 +38,7 @@ Answers = dict[str, Sequence[Item] | Fault]
 _NOT_AN_ID = "it is not a Sierra record number"
 _ORDINARY_NUMBER = "1000001"
 _RECORD_FIELDS = "default,suppressed,marc"
+_WITHOUT_STATEMENTS_SECONDS = 600.0
 
 
 class SierraCatalogue(SierraBase, Statuses, PagedHoldings, Records):
@@ -74,14 +75,12 @@ class SierraCatalogue(SierraBase, Statuses, PagedHoldings, Records):
         return first | second
 
     async def _batch(self, numbers: list[str]) -> Answers:
-        work: list[Awaitable[Any]] = [
+        items, bibs, found = await at_once(
             self.client.rows("items", ItemRow, _attached_to(numbers, ITEM_FIELDS)),
             self.client.by_ids("bibs", BibRow, numbers, TITLE_FIELDS),
             self._holdings_rows_or_fault(numbers),
-        ]
-        items, bibs, holdings = await together(work)
-        doubt = holdings if isinstance(holdings, Fault) else None
-        holdings = [] if doubt else holdings
+        )
+        doubt, holdings = (found, []) if isinstance(found, Fault) else (None, found)
         if len(numbers) > 1 and any(row.public and not row.bibs for row in (*items, *holdings)):
             doubt = BadResponse("a row does not say which record it belongs to")
         copies, statements = _by_record(items, numbers), _by_record(holdings, numbers)
@@ -95,7 +94,7 @@ class SierraCatalogue(SierraBase, Statuses, PagedHoldings, Records):
             said = [statement(row) for row in statements[number]]
             bare = _without_copies(said, copies[number])
             if bare and names is None:
-                names = await self.locations.or_last_known()
+                names = await self.locations.or_last_known({})
             rows = [*self._rows(bib, copies[number], said, bare, names or {}), *online_rows(said)]
             # With part of the answer missing, finding nothing does not show that there is nothing.
             answers[number] = rows or doubt or []
@@ -105,13 +104,12 @@ class SierraCatalogue(SierraBase, Statuses, PagedHoldings, Records):
         number = record_number(record_id)
         if number is None:
             raise NotFound(_NOT_AN_ID)
-        work: list[Awaitable[Any]] = [
-            self._copies(number, offset, limit),
-            self.client.by_ids("bibs", BibRow, [number], TITLE_FIELDS),
-            self._holdings_rows([number]),
-        ]
         try:
-            (page, everything), bibs, holdings = await together(work)
+            (page, everything), bibs, holdings = await at_once(
+                self._copies(number, offset, limit),
+                self.client.by_ids("bibs", BibRow, [number], TITLE_FIELDS),
+                self._holdings_rows([number]),
+            )
         except errors.Rejected:
             if not isinstance((await self.statuses([number]))[number], NotFound):
                 raise
@@ -123,7 +121,7 @@ class SierraCatalogue(SierraBase, Statuses, PagedHoldings, Records):
         bare = _without_copies(said, everything)
         # These rows follow the last copy.
         shown = bare[max(0, offset - len(everything)) :][: None if limit is None else limit - len(page)]
-        names = await self.locations.or_last_known() if shown else {}
+        names = await self.locations.or_last_known({}) if shown else {}
         rows = self._rows(bib, page, said, shown, names)
         rows[: len(page)] = await self._bound_with(number, page, rows)
         return Holdings(len(everything) + len(bare), tuple(rows), tuple(online_rows(said)))
@@ -180,7 +178,7 @@ class SierraCatalogue(SierraBase, Statuses, PagedHoldings, Records):
             query = _attached_to(numbers, "id,bibIds,fixedFields,varFields")
             return await self.client.rows("holdings", HoldingsRow, query)
         except errors.Forbidden:
-            self._no_statements_until = now + KEPT_SECONDS
+            self._no_statements_until = now + _WITHOUT_STATEMENTS_SECONDS
             return []
 
     async def _holdings_rows_or_fault(self, numbers: Sequence[str]) -> list[HoldingsRow] | Fault:
@@ -204,15 +202,15 @@ class SierraCatalogue(SierraBase, Statuses, PagedHoldings, Records):
         bib = bibs.get(number)
         if bib is None or not bib.public:
             return None
-        fields = marc.public_fields(bib.marc) if bib.marc else []
+        xml = marc.marcxml(bib.marc) if bib.marc else None
         return Record(
             id=record_id,
-            marcxml=marc.marcxml(bib.marc.leader, fields) if bib.marc and fields else None,
+            marcxml=xml,
             title=text(bib.title) or None,
             author=text(bib.author) or None,
-            publisher=marc.first(fields, ("260", "264"), "b"),
+            publisher=marc.first(xml, ("260", "264"), "b"),
             year=text(bib.publish_year) or None,
-            isbn=(marc.first(fields, ("020",), "a") or "").partition(" ")[0] or None,
+            isbn=(marc.first(xml, ("020",), "a") or "").partition(" ")[0] or None,
             language=text(bib.lang.code) or None if bib.lang else None,
             material=text(bib.material_type.value) or None if bib.material_type else None,
             created=self.when(bib.created_date),

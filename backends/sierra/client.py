@@ -1,16 +1,23 @@
 """Requests to Sierra: the token, single records, paged lists and writes."""
 
-import re
-from base64 import b64encode
 from collections.abc import Iterable, Mapping
 
 from msgspec.structs import replace
 
-from backends.contract import BadResponse, Context, MemberAuth, Response, Token, together
+from backends.contract import (
+    BadResponse,
+    Context,
+    MemberAuth,
+    Response,
+    Token,
+    basic_auth,
+    read_grant,
+    together,
+)
 from backends.sierra import errors
 from backends.sierra.ids import record_number
 from backends.sierra.settings import SierraSettings
-from backends.sierra.wire import Access, Page, R, read_row, text
+from backends.sierra.wire import Page, R, read_row, text
 
 Query = Mapping[str, str | int]
 
@@ -34,20 +41,16 @@ class Client:
         self._token.close()
 
     async def _log_in(self) -> tuple[str, float]:
-        pair = f"{self._settings.client_key}:{self._settings.client_secret}"
         response = await self._transport.request(
             "POST",
             f"{self._base}/token",
-            headers={"Authorization": f"Basic {b64encode(pair.encode()).decode()}"},
+            headers={"Authorization": basic_auth(self._settings.client_key, self._settings.client_secret)},
             form={"grant_type": "client_credentials"},
             write=False,
         )
         if response.status in (400, 401, 403):
             raise MemberAuth(f"HTTP {response.status} when asking for a token")
-        access = response.check().json(Access)
-        if not re.fullmatch(r"[!-~]+", access.access_token):
-            raise BadResponse("the token cannot be sent in a header")
-        return access.access_token, access.expires_in
+        return read_grant(response)
 
     async def send(
         self, method: str, path: str, query: Query | None = None, json: object = None, *, write: bool = False

@@ -1,7 +1,6 @@
 """Holds and pickup points."""
 
-from collections.abc import Awaitable, Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 from backends.contract import (
     Hold,
@@ -17,8 +16,8 @@ from backends.contract import (
     PickupPoints,
     Reason,
     Refused,
+    at_once,
     segment,
-    together,
 )
 from backends.sierra.base import SierraBase, Titles, account
 from backends.sierra.ids import last_segment, record_number
@@ -38,11 +37,10 @@ class SierraHolds(SierraBase, Holds, HoldPlacing, HoldCancelling, HoldUpdates, P
         rows = await self.client.rows(f"{account(patron)}/holds", HoldRow, query)
         if not rows:
             return []
-        work: list[Awaitable[Any]] = [
+        titles, names = await at_once(
             self.titles((_held(row, "i") for row in rows), (_held(row, "b") for row in rows)),
-            self.pickups.or_last_known(),
-        ]
-        titles, names = await together(work)
+            self.pickups.or_last_known({}),
+        )
         return [self._hold(row, titles, names) for row in rows]
 
     def _hold(self, row: HoldRow, titles: Titles, names: Mapping[str, str]) -> Hold:
@@ -115,7 +113,7 @@ class SierraHolds(SierraBase, Holds, HoldPlacing, HoldCancelling, HoldUpdates, P
             if default is None:
                 raise Refused(Reason.PICKUP, "Please choose where to collect it")
             return default
-        known = await self.pickups.or_last_known()
+        known = await self.pickups.or_last_known({})
         if known and chosen.strip() not in known:
             raise Refused(Reason.PICKUP, "Holds cannot be collected there")
         return chosen.strip()

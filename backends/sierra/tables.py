@@ -1,38 +1,11 @@
 """Names of locations and pickup points, which change seldom enough to be kept for a while."""
 
-from collections.abc import Awaitable, Callable, Mapping
-
 from msgspec import Raw
 
-from backends.contract import BadResponse, Clock, Fault, Refused
+from backends.contract import BadResponse
 from backends.sierra import errors
 from backends.sierra.client import Client
 from backends.sierra.wire import BranchRow, Coded, read, text
-
-KEPT_SECONDS = 600.0
-
-
-class Table:
-    """Names by code."""
-
-    def __init__(self, clock: Clock, fetch: Callable[[], Awaitable[Mapping[str, str]]]) -> None:
-        self._clock = clock
-        self._fetch = fetch
-        self._names: Mapping[str, str] = {}
-        self._expires = float("-inf")
-
-    async def get(self) -> Mapping[str, str]:
-        if self._clock.monotonic() >= self._expires:
-            self._names = await self._fetch()
-            self._expires = self._clock.monotonic() + KEPT_SECONDS
-        return self._names
-
-    async def or_last_known(self) -> Mapping[str, str]:
-        """For callers that can do without: empty if it has never been read."""
-        try:
-            return await self.get()
-        except (Fault, Refused):
-            return self._names
 
 
 async def location_names(client: Client) -> dict[str, str]:

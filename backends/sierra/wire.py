@@ -19,11 +19,6 @@ def text(value: Scalar | None) -> str:
     return "" if value is None else str(value).strip()
 
 
-class Access(Struct):
-    access_token: str
-    expires_in: float = 3600.0
-
-
 class Page(Struct):
     entries: list[Raw]
     #: Of the whole list for a patron's lists, but only of this page for bibs and items.

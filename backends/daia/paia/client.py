@@ -3,7 +3,6 @@
 import asyncio
 import math
 import re
-from base64 import b64encode
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,6 +18,8 @@ from backends.contract import (
     Refused,
     Response,
     Unsupported,
+    basic_auth,
+    fits_header,
     segment,
 )
 from backends.daia.errors import RequestError, request_error
@@ -63,7 +64,7 @@ def session_of(patron: Patron) -> Session:
 class Client:
     def __init__(self, settings: DaiaSettings, context: Context) -> None:
         self._base = (settings.paia_url or "").rstrip("/")
-        self._basic = b64encode(f"{settings.paia_client_id}:{settings.paia_client_secret}".encode()).decode()
+        self._basic = basic_auth(settings.paia_client_id or "", settings.paia_client_secret or "")
         self._transport = context.transport
         self._clock = context.clock
 
@@ -73,7 +74,7 @@ class Client:
             return None
         headers, form = _ACCEPT, {"grant_type": "password", "username": username, "password": password or ""}
         if password is None:
-            headers = _ACCEPT | {"Authorization": f"Basic {self._basic}"}
+            headers = _ACCEPT | {"Authorization": self._basic}
             form = {"grant_type": "client_credentials", "patron": username}
         response = await self._transport.request(
             "POST",
@@ -176,7 +177,7 @@ class Client:
 
     def _grant(self, body: Json) -> Grant:
         patron, token = text(body.get("patron")), text(body.get("access_token"))
-        if patron is None or token is None or not re.fullmatch("[ -~]+", token):
+        if patron is None or token is None or not fits_header(token):
             raise BadResponse("the answer to a login lacks the patron or the token")
         scope, lifetime = body.get("scope"), whole(body.get("expires_in"))
         scopes = scope.replace(",", " ").split() if isinstance(scope, str) else scope

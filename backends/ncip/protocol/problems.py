@@ -10,7 +10,16 @@ from typing import NoReturn
 
 from msgspec import Struct
 
-from backends.contract import BadResponse, Fault, MemberAuth, MemberError, Reason, Refused, Unsupported
+from backends.contract import (
+    BadResponse,
+    Fault,
+    Inconclusive,
+    MemberAuth,
+    MemberError,
+    Reason,
+    Refused,
+    Unsupported,
+)
 from backends.ncip.protocol.tree import Node, fold, parse
 from backends.ncip.protocol.values import Money, money
 
@@ -52,12 +61,6 @@ class ProblemAnswer(Exception):
 
 class EmptyMessage(BadResponse):
     pass
-
-
-class Unexplained(MemberError):
-    """A problem that the caller's own id or card may have caused, so no sign of the member's health."""
-
-    blames_member = False
 
 
 _BY_TYPE = {
@@ -143,7 +146,7 @@ def fault(problem: Problem, service: str, *, blame: bool = False) -> Fault:
 
     Servers crash on odd ids and cards, so `blame` is only for messages that held nothing from a caller.
     """
-    error = MemberError if blame else Unexplained
+    error = MemberError if blame else Inconclusive
     match problem.cause:
         case Cause.UNSUPPORTED:
             return Unsupported(f"the member does not offer {service}; leave it out of `services`")

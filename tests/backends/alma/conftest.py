@@ -1,6 +1,7 @@
 import pytest
 
 from tests.backends.alma.fake import FakeAlma
+from tests.contract.fake import UNCACHED
 
 
 @pytest.fixture(params=["json", "xml"])
@@ -15,11 +16,7 @@ async def fake(request, aiohttp_server):
 
 @pytest.fixture
 def connect(fake, start_router):
-    async def connect(**settings):
-        defaults = {"cache": {"ttl": "0s", "stale_if_error": "0s"}, "probe_interval": "0s"}
-        return await start_router({"a": fake.settings | settings}, defaults=defaults)
-
-    return connect
+    return lambda **settings: start_router({"a": fake.settings | settings}, defaults=UNCACHED)
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from lxml import etree
 
 from tests.backends.alma import shapes
 from tests.backends.alma.shapes import LIBRARIES, OTHER_BORROWER, coded
-from tests.support.fake import FakeMember
+from tests.contract.fake import FakeSystem
 
 KEY = "test-api-key"
 BASE = "/almaws/v1"
@@ -32,7 +32,7 @@ def listing(name, rows, query=None):
     return ({name: page} if rows else {}) | {"total_record_count": len(rows)}
 
 
-class FakeAlma(FakeMember):
+class FakeAlma(FakeSystem):
     def __init__(self):
         super().__init__()
         self.quota = 100_000
@@ -54,6 +54,9 @@ class FakeAlma(FakeMember):
 
     def is_write(self, seen):
         return seen.method != "GET" and seen.query.get("op") != "auth"
+
+    def crash(self):
+        return shapes.error("401652", "General Error", status=500, xml=self.xml)
 
     def add_record(self, id, *fields, copies=0):
         self.records[id] = fields

@@ -1,6 +1,7 @@
 import pytest
 
 from tests.backends.daia.fake_paia import FakePaia
+from tests.contract.fake import UNCACHED
 
 
 @pytest.fixture
@@ -13,12 +14,7 @@ async def fake(aiohttp_server):
 @pytest.fixture
 def connect(fake, start_router):
     """A router whose member `a` is the fake, with these settings changed."""
-
-    async def connect(**settings):
-        defaults = {"cache": {"ttl": "0s", "stale_if_error": "0s"}, "probe_interval": "0s"}
-        return await start_router({"a": fake.settings(**settings)}, defaults=defaults)
-
-    return connect
+    return lambda **settings: start_router({"a": fake.settings(**settings)}, defaults=UNCACHED)
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@
 
 from aiohttp import web
 
-from tests.support.fake import FakeMember
+from tests.contract.fake import FakeSystem
 
 PREFIX = "http://library.example/document/ppn:"
 ITEM = "http://library.example/item/"
@@ -21,7 +21,7 @@ def error(name, status, *, under=None):
     return web.json_response({"error": name, "code": status}, status=under or status)
 
 
-class FakeDaia(FakeMember):
+class FakeDaia(FakeSystem):
     def __init__(self, path="/daia"):
         super().__init__()
         self.path = path
@@ -39,6 +39,9 @@ class FakeDaia(FakeMember):
 
     def settings(self, **more):
         return {"kind": "daia", "url": self.url + self.path, "id_prefix": PREFIX, **more}
+
+    def crash(self):
+        return error("internal_error", 500)
 
     @property
     def batches(self):

@@ -71,9 +71,6 @@ class FakePaia(FakeDaia):
     def patron_logins(self):
         return [seen for seen in self.requests if seen.path.endswith("/login")]
 
-    def expire_tokens(self):
-        self.tokens.clear()
-
     def _error(self, name, status):
         return error(name, status, under=self.errors_under)
 

@@ -20,10 +20,6 @@ from tests.backends.daia.fake import PREFIX, FakeDaia, error, on_shelf
 DSO = "http://purl.org/ontology/dso#"
 
 
-def answer(fake, body, **options):
-    fake.fail(lambda: web.json_response(body, **options))
-
-
 async def outcomes(router, *ids):
     """For each id its error code, or its copies' availabilities."""
     result = await router.call("getStatuses", ids=[f"a.{id}" for id in ids])
@@ -121,18 +117,20 @@ async def test_documents_match_by_id_or_requested_and_are_merged(fake, connect):
         {"id": "ppn:2", "requested": "ppn:1", "item": [on_shelf("shared"), on_shelf()]},
         {"id": "http://library.example/opac:ppn:13", "item": [{}]},
     ]
-    answer(fake, {"document": documents})
+    fake.answer("/daia", {"document": documents})
     router = await connect(id_prefix="ppn:")
     assert await outcomes(router, 1, 2, 13, 3) == [[1, 1, 1], [1, 1], [3], []]
 
 
 async def test_a_document_that_matches_no_id_is_neither_shown_nor_taken_for_no_copies(fake, connect):
-    answer(fake, {"document": [{"id": "x:11", "item": [on_shelf()]}, {"id": "2", "item": [on_shelf()]}]})
+    fake.answer(
+        "/daia", {"document": [{"id": "x:11", "item": [on_shelf()]}, {"id": "2", "item": [on_shelf()]}]}
+    )
     assert await outcomes(await connect(id_prefix=""), 1, 2) == ["bad_response", [1]]
 
 
 async def test_with_a_batch_size_of_one_any_document_is_the_answer(fake, connect):
-    answer(fake, {"document": [{"id": "x:other", "item": [on_shelf()]}]})
+    fake.answer("/daia", {"document": [{"id": "x:other", "item": [on_shelf()]}]})
     assert await outcomes(await connect(batch_size=1), 1) == [[1]]
 
 
@@ -145,7 +143,7 @@ async def test_links_to_the_next_page_are_followed_with_the_token(fake, connect)
 async def test_a_link_to_another_origin_is_not_followed(fake, router, aiohttp_server):
     other = await FakeDaia().start(aiohttp_server)
     link = f"<{other.url}/daia?format=json&id={PREFIX}2>; rel=next"
-    answer(fake, {"document": [{"id": PREFIX + "1", "item": [on_shelf()]}]}, headers={"Link": link})
+    fake.answer("/daia", {"document": [{"id": PREFIX + "1", "item": [on_shelf()]}]}, headers={"Link": link})
     assert await outcomes(router, 1, 2) == [[1], "bad_response"]
     assert not other.requests
 

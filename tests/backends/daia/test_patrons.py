@@ -27,12 +27,8 @@ async def idle(router):
     return await router.login("a", "idle", "1234")
 
 
-def answer(fake, path, body, **options):
-    fake.fail(lambda: web.json_response(body, **options), when=lambda seen: seen.path.endswith(path))
-
-
 def sent(fake):
-    return [json.loads(seen.body)["doc"][0] for seen in fake.writes]
+    return [body["doc"][0] for body in fake.written]
 
 
 async def place(router, patron, **form):
@@ -100,14 +96,14 @@ async def test_credentials_that_no_longer_fit_are_tried_once(fake, router, busy,
 
 
 async def test_a_new_token_that_is_refused_starts_no_loop(fake, router, busy):
-    answer(fake, "/fees", {"error": "invalid_grant"}, status=401)
+    fake.answer("/fees", {"error": "invalid_grant"}, status=401)
     assert (await router.problem("getMyFines", patron=busy))["code"] == "member_auth"
     assert len(fake.patron_logins) == 2
 
 
 async def test_a_second_login_that_fails_is_not_retried(fake, router, busy):
     fake.expire_tokens()
-    answer(fake, "/login", {}, status=503)
+    fake.answer("/login", {}, status=503)
     assert (await router.problem("getMyFines", patron=busy))["code"] == "member_error"
     assert len(fake.patron_logins) == 2
 
@@ -192,7 +188,7 @@ async def test_loans_invent_neither_dates_nor_ids(fake, connect):
 
 @pytest.mark.parametrize("body", [{"message": "Down"}, [], {"doc": "x", "fee": "x", "amount": "x"}])
 async def test_an_answer_of_another_shape_is_not_an_empty_account(fake, router, busy, body):
-    answer(fake, "", body)
+    fake.answer("", body)
     for method in ("getMyTransactions", "getMyHolds", "getMyFines", "getMyProfile"):
         assert (await router.problem(method, patron=busy))["code"] == "bad_response"
 
@@ -228,7 +224,7 @@ async def test_holds_and_orders_from_the_stacks_are_told_apart(fake, router, bus
     ],
 )
 async def test_a_renewal_is_judged_by_its_document(fake, router, busy, body, expected):
-    answer(fake, "/renew", body)
+    fake.answer("/renew", body)
     result = await renew(router, busy)
     assert {key: result.get(key) for key in expected} == expected
     assert len(fake.writes) == 1
@@ -254,7 +250,7 @@ async def test_a_hold_names_the_copy_the_pickup_point_and_the_comment(fake, rout
 
 
 async def test_a_title_hold_uses_the_whole_uri_that_daia_tells(fake, connect):
-    answer(fake, "/daia", {"document": [{"id": PREFIX + "1", "requested": "ppn:1", "item": [on_shelf()]}]})
+    fake.answer("/daia", {"document": [{"id": PREFIX + "1", "requested": "ppn:1", "item": [on_shelf()]}]})
     router = await connect(id_prefix="ppn:")
     assert (await place(router, await router.login("a", "idle", "1234")))["success"]
     assert sent(fake) == [{"edition": PREFIX + "1"}]
@@ -304,7 +300,7 @@ async def test_a_hold_that_cannot_be_named_is_not_sent(fake, connect):
     ],
 )
 async def test_fees_are_exact_and_none_is_lost(fake, router, idle, body, cents):
-    answer(fake, "/fees", body)
+    fake.answer("/fees", body)
     assert [fine["balance"] for fine in await router.call("getMyFines", patron=idle)] == cents
 
 
@@ -330,7 +326,7 @@ async def test_a_look_up_without_a_pin_needs_the_clients_credentials_and_an_exac
     fake.expire_tokens()
     assert len(await account.loans()) == 1
     assert await find(router, "p") is None
-    answer(fake, "/login", {"patron": "p2", "access_token": "t"})
+    fake.answer("/login", {"patron": "p2", "access_token": "t"})
     assert await find(router, "p/1 ä") is None
 
 

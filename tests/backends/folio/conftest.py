@@ -1,6 +1,7 @@
 import pytest
 
 from tests.backends.folio.fake import FakeFolio
+from tests.contract.fake import UNCACHED
 
 
 @pytest.fixture
@@ -13,12 +14,7 @@ async def folio(aiohttp_server):
 @pytest.fixture
 def connect(folio, start_router):
     """A router whose member `a` is the fake, with these settings as well."""
-
-    async def connect(**settings):
-        defaults = {"cache": {"ttl": "0s", "stale_if_error": "0s"}, "probe_interval": "0s"}
-        return await start_router({"a": folio.settings(**settings)}, defaults=defaults)
-
-    return connect
+    return lambda **settings: start_router({"a": folio.settings(**settings)}, defaults=UNCACHED)
 
 
 @pytest.fixture

@@ -8,13 +8,13 @@ from aiohttp import web
 from tests.backends.folio import query
 from tests.backends.folio.circulation import Circulation, refuse
 from tests.backends.folio.tenant import Tenant, uid
-from tests.support.fake import FakeMember
+from tests.contract.fake import FakeSystem
 
 UUID = re.compile(r"[0-9a-f]{8}-[0-9a-f]{4}-[1-5][0-9a-f]{3}-[89ab][0-9a-f]{3}-[0-9a-f]{12}", re.I)
 STATEMENTS = ("holdingsStatements", "holdingsStatementsForIndexes", "holdingsStatementsForSupplements")
 
 
-class FakeFolio(Circulation, FakeMember):
+class FakeFolio(Circulation, FakeSystem):
     def __init__(self):
         super().__init__()
         self.data = Tenant().stock()
@@ -41,8 +41,8 @@ class FakeFolio(Circulation, FakeMember):
     def expire_tokens(self):
         self.tokens = dict.fromkeys(self.tokens)
 
-    def sent_to(self, path):
-        return [seen for seen in self.requests if seen.path == path]
+    def crash(self):
+        return web.Response(status=500, text="Internal Server Error, Please contact System Administrator")
 
     def routes(self):
         data = self.data

@@ -1,17 +1,12 @@
 """Batches through RTAC."""
 
 import pytest
-from aiohttp import web
 
 from tests.backends.folio.tenant import uid
 
 
 def summary(answers):
     return [[row.get("error_code") or row["availability"] for row in rows] for rows in answers]
-
-
-def rtac_says(folio, body):
-    folio.fail(lambda: web.json_response(body), when=lambda seen: seen.path == "/rtac-batch")
 
 
 async def test_ids_come_back_as_asked(folio, router, connect):
@@ -50,8 +45,8 @@ async def test_hrids_cost_one_request_a_batch_and_are_remembered_for_a_while(fol
     for seconds, lookups, batches in ((0, 2, 2), (10, 2, 4), (300, 4, 6)):
         await clock.advance(seconds)
         assert summary(await router.call("getStatuses", ids=ids)) == [[1]] * 60
-        assert len(folio.sent_to("/instance-storage/instances")) == lookups
-        assert len(folio.sent_to("/rtac-batch")) == batches
+        assert len(folio.asked("/instance-storage/instances")) == lookups
+        assert len(folio.asked("/rtac-batch")) == batches
 
 
 async def test_an_hrid_that_moves_to_another_instance_is_looked_up_again(folio, router):
@@ -64,7 +59,9 @@ async def test_an_hrid_that_moves_to_another_instance_is_looked_up_again(folio, 
 async def test_silence_about_an_id_is_an_error_for_it_and_is_not_cached(folio, start_router):
     router = await start_router({"a": folio.settings()})
     ids = [f"a.{uid('out')}", f"a.{uid('shelf')}"]
-    rtac_says(folio, {"holdings": [{"instanceId": uid("out"), "holdings": [{"status": "Checked out"}]}]})
+    folio.answer(
+        "/rtac-batch", {"holdings": [{"instanceId": uid("out"), "holdings": [{"status": "Checked out"}]}]}
+    )
     assert summary(await router.call("getStatuses", ids=ids)) == [[0], ["bad_response"]]
     folio.recover()
     assert summary(await router.call("getStatuses", ids=ids)) == [[0], [1, 0]]
@@ -94,7 +91,7 @@ async def test_silence_about_an_id_is_an_error_for_it_and_is_not_cached(folio, s
     ],
 )
 async def test_what_rtac_says_of_one_id_is_not_taken_for_another(folio, connect, body, expected):
-    rtac_says(folio, body)
+    folio.answer("/rtac-batch", body)
     answers = await (await connect()).call("getStatuses", ids=[f"a.{uid('out')}", f"a.{uid('shelf')}"])
     assert summary(answers) == [expected, ["bad_response"]]
 

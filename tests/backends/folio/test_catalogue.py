@@ -100,7 +100,7 @@ async def test_a_page_of_a_long_serial_does_not_read_all_of_it(folio, router):
     folio.data.title("serial", *["Available"] * 3600)
     result = await router.call("getHolding", id="a.serial", options={"page": 40, "itemLimit": 50})
     assert (result["total"], result["holdings"][0]["barcode"]) == (3600, "serial-1951")
-    assert sum(int(seen.query["limit"]) for seen in folio.sent_to(ITEMS)) == 252
+    assert sum(int(seen.query["limit"]) for seen in folio.asked(ITEMS)) == 252
 
 
 def field(tag, first=" ", **subfields):
@@ -124,7 +124,7 @@ async def test_a_record_has_its_marc_without_what_is_for_staff(folio, router, en
     )
     fields = [
         {"001": "work"},
-        field("245", "1", a="<A> & \x1bB"),
+        field("245", "1", a="<A> &\x1bB"),
         field("541", "0", a=STAFF),
         field("583", x=STAFF),
     ]

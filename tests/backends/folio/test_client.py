@@ -111,7 +111,7 @@ async def test_a_list_is_read_to_its_end_whatever_the_estimate(
     folio.longest_page, folio.estimate = longest, estimate
     ids = [folio.data.charge("idle", 1)["id"] for _ in range(count)]
     assert [fine["fine_id"] for fine in await router.call("getMyFines", patron=idle)] == sorted(ids)
-    assert len(folio.sent_to("/accounts")) == requests
+    assert len(folio.asked("/accounts")) == requests
 
 
 async def test_a_row_that_is_pushed_onto_the_next_page_comes_once(folio, router, idle):
@@ -134,7 +134,7 @@ async def test_a_list_without_an_end_is_an_error(folio, router, idle, repeats, r
 
     folio.fail(page)
     assert (await router.problem("getMyFines", patron=idle))["code"] == "bad_response"
-    assert len(folio.sent_to("/accounts")) == requests
+    assert len(folio.asked("/accounts")) == requests
 
 
 @pytest.mark.parametrize("method", ["getMyFines", "getMyHolds", "getMyTransactions", "getAccountBlocks"])
@@ -155,7 +155,7 @@ async def test_a_table_is_fetched_once_for_all_and_again_after_some_minutes(foli
     assert await locations() == {"Stacks"}
     await clock.advance(301)
     assert await locations() == {"Moved"}
-    assert len(folio.sent_to("/locations")) == 2
+    assert len(folio.asked("/locations")) == 2
 
 
 async def test_every_request_of_a_call_counts_against_the_rate_limit(folio, start_router):

@@ -1,6 +1,5 @@
 """Payments, and copies in hand."""
 
-import json
 from datetime import UTC, datetime
 from decimal import Decimal
 
@@ -9,10 +8,6 @@ from aiohttp import web
 
 from backends.contract import Checkout, Fine, Payment, Reason, Refused, Routing, Unsupported
 from tests.backends.folio.tenant import BINDERY, BRANCH, MAIN, uid
-
-
-def bodies(folio):
-    return [json.loads(seen.body) for seen in folio.writes]
 
 
 async def pay(router, patron, amount):
@@ -31,7 +26,7 @@ async def test_a_payment_settles_fines_in_turn_with_at_most_two_writes(
     for _ in range(3):
         folio.data.charge("idle", 1.1)
     assert await pay(router, idle, amount) == (200, {"result": {"success": True}})
-    assert [body["amount"] for body in bodies(folio)] == sent
+    assert [body["amount"] for body in folio.written] == sent
     assert [fine["balance"] for fine in await router.call("getMyFines", patron=idle)] == left
 
 
@@ -45,7 +40,7 @@ async def test_a_payment_says_where_how_and_under_what_reference(folio, connect,
         "notifyPatron": False,
         "transactionInfo": "p1",
     }
-    assert bodies(folio) == [{"amount": "1.00", "servicePointId": desk, **expected}]
+    assert folio.written == [{"amount": "1.00", "servicePointId": desk, **expected}]
 
 
 async def test_a_payment_that_is_half_booked_is_never_sent_again(folio, router, busy):
@@ -131,7 +126,7 @@ async def test_a_loan_is_made_at_the_place_named_or_configured_or_the_copys_own(
 ):
     done = await lend(await connect(id_type="hrid", service_point=setting), "shelf-1", place)
     assert (done.loan.record_id, done.loan.title) == ("shelf", "Title shelf")
-    assert bodies(folio) == [{"itemBarcode": "shelf-1", "userBarcode": "21002", "servicePointId": desk}]
+    assert folio.written == [{"itemBarcode": "shelf-1", "userBarcode": "21002", "servicePointId": desk}]
 
 
 async def test_a_loan_is_refused_without_a_desk_a_card_or_a_free_copy(folio, router, connect):
@@ -172,4 +167,4 @@ async def test_a_return_says_where_the_copy_goes(
 async def test_a_return_is_dated_back_but_never_forward(folio, router):
     for year in (2025, 2027):
         await router.backend("a").check_in("lent-1", None, datetime(year, 1, 1, tzinfo=UTC))
-    assert [body["checkInDate"][:10] for body in bodies(folio)] == ["2025-01-01", "2026-03-10"]
+    assert [body["checkInDate"][:10] for body in folio.written] == ["2025-01-01", "2026-03-10"]

@@ -69,7 +69,7 @@ async def test_without_title_level_requests_folio_picks_a_copy(folio, router):
     assert (await place(router, "out", comment="Soon")).item_id == uid("out-1")
     with pytest.raises(Refused):
         await place(router, "lent", on_behalf_of=uid("other"))
-    assert len(folio.sent_to("/circulation/requests/instances")) == 1
+    assert len(folio.asked("/circulation/requests/instances")) == 1
 
 
 async def test_the_form_reaches_folio_as_it_was_filled_in(folio, router):

@@ -157,7 +157,7 @@ async def test_loans_holds_and_fines_carry_the_catalogues_ids(folio, connect, id
     busy = await router.login("a", "busy", "busy-secret")
     lent, out, shelf = (f"a.{name if id_type == 'hrid' else uid(name)}" for name in ("lent", "out", "shelf"))
     assert [loan["id"] for loan in (await router.call("getMyTransactions", patron=busy))["records"]] == [lent]
-    assert len(folio.sent_to("/instance-storage/instances")) == (id_type == "hrid" and not sends_hrids)
+    assert len(folio.asked("/instance-storage/instances")) == (id_type == "hrid" and not sends_hrids)
     assert {hold["id"] for hold in await router.call("getMyHolds", patron=busy)} == {out, shelf}
     assert {fine.get("id") for fine in await router.call("getMyFines", patron=busy)} == {lent, None}
 

@@ -5,16 +5,15 @@ from decimal import Decimal
 from hypothesis import given
 from hypothesis import strategies as st
 
-from backends.contract import Patron, State, parse_xml
+from backends.contract import Patron, State
 from backends.folio import copies
 from backends.folio.holds import hold_from
 from backends.folio.loans import loan_from
-from backends.folio.records import marcxml
 from backends.folio.wire import Row
 
 KEYS = """id status name barcode volume dueDate notes note staffOnly holdingsStatements statement item
 effectiveLocation effectiveCallNumberComponents callNumber electronicAccess uri requestExpirationDate proxy
-position fields leader 245 001 ind1 subfields a"""
+position"""
 keys = st.sampled_from(KEYS.split())
 scalars = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5)
 junk = st.recursive(
@@ -29,12 +28,6 @@ def test_any_object_reads_as_an_unknown_copy_a_loan_and_a_hold(fields):
     assert {copies.from_rtac(row).state, copies.from_item(row, shelf, {}, None).state} == {State.UNKNOWN}
     assert all(link.location_url for link in copies.links(row, shelf))
     assert loan_from(row, None).id == hold_from(row, Patron(id="p", username="p"), None, {}).id == row.id
-
-
-@given(st.text(), st.text(max_size=2), junk)
-def test_any_marc_becomes_well_formed_xml(text, code, odd):
-    fields = [{"245": {"ind1": code, "subfields": [{code: text}]}}, {"001": odd}, odd]
-    assert parse_xml(marcxml(Row({"leader": odd, "fields": fields})))[1].get("tag") == "245"
 
 
 @given(st.integers(-(10**13), 10**13))

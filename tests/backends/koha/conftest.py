@@ -1,8 +1,7 @@
 import pytest
 
 from tests.backends.koha.fake import FakeKoha
-
-UNCACHED = {"cache": {"ttl": "0s", "stale_if_error": "0s"}, "probe_interval": "0s"}
+from tests.contract.fake import UNCACHED
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from aiohttp import web
 
 from tests.backends.koha.library import STRANGER, VALUES, Holdings
 from tests.backends.koha.query import crash, embeds, error, same, select
-from tests.support.fake import FakeMember
+from tests.contract.fake import FakeSystem
 
 MARCXML = "application/marcxml+xml"
 NAMESPACE = 'xmlns="http://www.loc.gov/MARC21/slim"'
@@ -17,11 +17,10 @@ def without(row, *names):
     return {name: value for name, value in row.items() if name not in names}
 
 
-class FakeKoha(FakeMember, Holdings):
+class FakeKoha(FakeSystem, Holdings):
     def __init__(self):
-        FakeMember.__init__(self)
+        FakeSystem.__init__(self)
         Holdings.__init__(self)
-        self.tokens = set()
         self.permissions = {"catalogue", "borrowers", "reserveforothers", "circulate", "updatecharges"}
         self.public_api = self.anonymous = True
         #: The router's account is of a category in OpacHiddenItemsExceptions.
@@ -52,8 +51,8 @@ class FakeKoha(FakeMember, Holdings):
     def is_write(self, seen):
         return super().is_write(seen) and not seen.path.endswith("/validation")
 
-    def expire_tokens(self):
-        self.tokens.clear()
+    def crash(self):
+        raise crash()
 
     def routes(self):
         table = [

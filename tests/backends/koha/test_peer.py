@@ -19,7 +19,7 @@ import pytest
 
 from backends.contract import Checkout, Clock, Reason, Refused
 from router.core import desk
-from tests.backends.koha.conftest import UNCACHED
+from tests.contract.fake import UNCACHED
 from tests.support.daia import SimpleDaia
 
 STATES = {

@@ -1,15 +1,14 @@
 from datetime import date
 
-import msgspec
 import pytest
 from aiohttp import web
 from hypothesis import given
 from hypothesis import strategies as st
-from multidict import CIMultiDict, CIMultiDictProxy
 
-from backends.contract import BadResponse, Response
+from backends.contract import BadResponse
 from backends.koha import wire
 from tests.backends.koha.library import STAFF_NOTE, datafield
+from tests.contract.fake import response
 
 
 async def test_a_record_loses_its_staff_fields_and_keeps_the_rest(koha, router):
@@ -17,6 +16,7 @@ async def test_a_record_loses_its_staff_fields_and_keeps_the_rest(koha, router):
         datafield("952", x=STAFF_NOTE) + datafield("541", "0", a=STAFF_NOTE) + datafield("852", x=STAFF_NOTE)
     )
     marc += datafield("856", u="https://example.org/", x=STAFF_NOTE) + datafield("650", a="Cats", x="History")
+    marc += datafield("947", a=STAFF_NOTE) + datafield("880", "0", _6="541-01", a=STAFF_NOTE)
     koha.add_record(
         1, title="Café & <crème> /", marc=marc + datafield("561", "1", a="Gift"), isbn="123 | 456"
     )
@@ -60,10 +60,6 @@ VALUES = st.recursive(
     lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.text(), inner, max_size=2),
     max_leaves=3,
 )
-
-
-def response(body):
-    return Response(200, CIMultiDictProxy(CIMultiDict()), msgspec.json.encode(body))
 
 
 @given(st.dictionaries(st.sampled_from(wire.ItemRow.__struct_fields__), VALUES))

@@ -2,6 +2,7 @@ import pytest
 
 from tests.backends.ncip.fake import FakeNcip
 from tests.backends.ncip.scenario import BUSY, IDLE
+from tests.contract.fake import UNCACHED
 
 
 @pytest.fixture
@@ -14,12 +15,7 @@ async def fake(aiohttp_server):
 @pytest.fixture
 def start(start_router, fake):
     """A router whose member `a` is the fake, with only the required settings and those given."""
-
-    async def start(**more):
-        defaults = {"cache": {"ttl": "0s", "stale_if_error": "0s"}, "probe_interval": "0s"}
-        return await start_router({"a": fake.settings(**more)}, defaults=defaults)
-
-    return start
+    return lambda **more: start_router({"a": fake.settings(**more)}, defaults=UNCACHED)
 
 
 @pytest.fixture

@@ -21,9 +21,10 @@ from tests.backends.ncip.answers import (
     location,
     message,
     problem,
+    reply,
     transaction,
 )
-from tests.support.fake import FakeMember
+from tests.contract.fake import FakeSystem
 
 PRIVATE = ("borrower-9999", "Staff only: spine is mouldy")
 PICKUPS = {"1": "Main desk", "2": "Branch desk"}
@@ -71,11 +72,10 @@ def asking(service):
     return lambda seen: service_of(seen) == service
 
 
-class FakeNcip(FakeMember):
+class FakeNcip(FakeSystem):
     def __init__(self, auth=None):
         super().__init__()
         self.auth = auth
-        self.tokens = set()
         self.unsupported = set()
         self.page_size = 100
         #: How an unknown record is answered: "problem", "omit", or the type of a problem for the whole call.
@@ -117,8 +117,8 @@ class FakeNcip(FakeMember):
     def is_write(self, seen):
         return not (service_of(seen) or "Lookup").startswith("Lookup")
 
-    def expire_tokens(self):
-        self.tokens.clear()
+    def crash(self):
+        return reply(message(problem("Temporary Processing Failure")), 500)()
 
     def sent(self, service):
         return [etree.fromstring(seen.body)[0] for seen in self.requests if service_of(seen) == service]

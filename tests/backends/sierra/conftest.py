@@ -2,6 +2,7 @@ import pytest
 
 from tests.backends.sierra.fake import FakeSierra
 from tests.backends.sierra.library import BUSY, IDLE
+from tests.contract.fake import UNCACHED
 
 
 @pytest.fixture
@@ -15,12 +16,7 @@ async def fake(aiohttp_server):
 @pytest.fixture
 def start(fake, start_router):
     """A router whose member `a` is the fake, with these further settings."""
-
-    async def start(**settings):
-        defaults = {"cache": {"ttl": "0s", "stale_if_error": "0s"}, "probe_interval": "0s"}
-        return await start_router({"a": fake.settings | settings}, defaults=defaults)
-
-    return start
+    return lambda **settings: start_router({"a": fake.settings | settings}, defaults=UNCACHED)
 
 
 @pytest.fixture

@@ -2,14 +2,13 @@
 
 import base64
 import itertools
-import json
 import re
 from decimal import Decimal
 
 from aiohttp import web
 
 from tests.backends.sierra.library import API, PICKUPS, PLACES, Library, link
-from tests.support.fake import FakeMember
+from tests.contract.fake import FakeSystem
 
 KEY, SECRET = "router-key", "router:secret/+"
 #: For each kind of record: the fields given unasked, and the others that may be asked for.
@@ -68,11 +67,10 @@ class Answer(Exception):
         self.response = response
 
 
-class FakeSierra(FakeMember, Library):
+class FakeSierra(FakeSystem, Library):
     def __init__(self):
-        FakeMember.__init__(self)
+        FakeSystem.__init__(self)
         Library.__init__(self)
-        self.tokens = set()
         self.page_cap = 2000
         #: Numbers that look well formed, and yet get the whole request rejected.
         self.rejected_numbers = set()
@@ -90,21 +88,8 @@ class FakeSierra(FakeMember, Library):
     def is_write(self, seen):
         return super().is_write(seen) and not seen.path.endswith(("/patrons/auth", "/items/query"))
 
-    def expire_tokens(self):
-        self.tokens.clear()
-
-    def asked(self, ending):
-        return [seen for seen in self.requests if seen.path.endswith(ending)]
-
-    def answer(self, ending, body, status=200, times=None):
-        """Send this in place of the real answer to paths that end so."""
-        make = body if callable(body) else lambda: web.json_response(body, status=status)
-        self.fail(make, times=times, when=lambda seen: seen.path.endswith(ending))
-
-    @property
-    def sent(self):
-        """The body of the last write."""
-        return json.loads(self.writes[-1].body)
+    def crash(self):
+        return error(500, 112, "Internal server error")
 
     def routes(self):
         table = {

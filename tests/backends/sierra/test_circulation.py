@@ -37,7 +37,7 @@ async def test_a_copy_is_not_shown_while_its_record_might_be_suppressed(member, 
 
 async def test_a_checkout_names_the_card_and_returns_the_loan(account, fake):
     done = await account.check_out(Checkout(barcode=BARCODE))
-    assert fake.sent == {"patronBarcode": IDLE[0], "itemBarcode": BARCODE, "patronPin": IDLE[1]}
+    assert fake.written[-1] == {"patronBarcode": IDLE[0], "itemBarcode": BARCODE, "patronPin": IDLE[1]}
     assert ([done.loan], done.renewed) == (await account.loans(), False)
     assert done.loan.title == "Title 1024364"
 
@@ -45,7 +45,7 @@ async def test_a_checkout_names_the_card_and_returns_the_loan(account, fake):
 async def test_a_patron_found_without_a_pin_borrows_without_one(router, member, fake):
     account = await router.service.patrons.look_up(member, IDLE[0])
     assert (await account.check_out(Checkout(barcode=BARCODE))).loan.due
-    assert "patronPin" not in fake.sent
+    assert "patronPin" not in fake.written[-1]
 
 
 @pytest.mark.parametrize("listing_works", [True, False])

@@ -33,7 +33,7 @@ def backend(router):
 
 
 async def copies(backend, fake, body, number):
-    fake.answer("/items", body, body.get("httpStatus", 200))
+    fake.answer("/items", body, status=body.get("httpStatus", 200))
     return (await backend.statuses([number]))[number]
 
 
@@ -150,14 +150,14 @@ async def test_holds(backend, fake, name, expected):
     ],
 )
 async def test_refusals(backend, fake, name, reason, message):
-    fake.answer("/requests", sample(name), 500)
+    fake.answer("/requests", sample(name), status=500)
     with pytest.raises(Refused) as refusal:
         await backend.place_hold(PATRON, HoldRequest(record_id="1024364", pickup="main"))
     assert refusal.value.reason is reason and refusal.value.message.startswith(message)
 
 
 async def test_a_malformed_request_is_no_refusal(backend, fake):
-    fake.answer("/requests", sample("error-400-bad-json"), 400)
+    fake.answer("/requests", sample("error-400-bad-json"), status=400)
     with pytest.raises(MemberError, match="code 130"):
         await backend.place_hold(PATRON, HoldRequest(record_id="1024364", pickup="main"))
 

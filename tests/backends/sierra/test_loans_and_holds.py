@@ -135,7 +135,7 @@ async def test_holds_show_their_state_and_the_desks_name(router, fake, idle):
 async def test_a_hold_is_sent_with_the_bare_number(router, fake, idle):
     comment = 'Vol. "2" & <3>'
     assert (await place(router, idle, id="a..b10243641", requiredBy="2026-06-01", comment=comment))["success"]
-    assert fake.sent == {
+    assert fake.written[-1] == {
         "recordType": "b",
         "recordNumber": 1024364,
         "pickupLocation": "main",
@@ -147,7 +147,7 @@ async def test_a_hold_is_sent_with_the_bare_number(router, fake, idle):
 @pytest.mark.parametrize("copy", [{"item_id": "2000001"}, {"barcode": "31002000001"}])
 async def test_a_hold_on_a_copy_goes_to_the_home_library_unless_told(router, fake, idle, copy):
     assert (await place(router, idle, pickUpLocation=None, **copy))["success"]
-    assert fake.sent == {"recordType": "i", "recordNumber": 2000001, "pickupLocation": "east"}
+    assert fake.written[-1] == {"recordType": "i", "recordNumber": 2000001, "pickupLocation": "east"}
     assert await router.call("getDefaultPickUpLocation", patron=idle) == "east"
 
 
@@ -213,7 +213,7 @@ async def test_a_hold_is_frozen_where_sierra_allows_it(router, fake, busy):
     fields = {"frozen": True, "pickUpLocation": "main"}
     result = await router.call("updateHolds", holdsDetails=["11", "12"], fields=fields, patron=busy)
     assert (result["11"]["success"], result["12"]["sysMessage"]) == (True, "This hold can not be frozen")
-    assert fake.sent == {"freeze": True}
+    assert fake.written[-1] == {"freeze": True}
     await router.call("updateHolds", holdsDetails=["11"], fields={"frozen": False}, patron=busy)
     assert (len(fake.writes), fake.holds["11"]["frozen"]) == (3, False)
 

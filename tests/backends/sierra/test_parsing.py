@@ -75,8 +75,8 @@ def test_no_value_of_one_field_costs_the_others(name, value):
 
 @given(st.lists(JSON, max_size=3), st.text(min_size=1))
 def test_any_marc_gives_well_formed_xml(odd, title):
-    fields = marc.public_fields(Marc([*odd, {"245": {"subfields": [{"a": title}]}}]))
-    assert parse_xml(marc.marcxml(title, fields)).find("{*}datafield[@tag='245']/{*}subfield").text
+    xml = marc.marcxml(Marc([*odd, {"245": {"subfields": [{"a": title}]}}], title))
+    assert parse_xml(xml).find("{*}datafield[@tag='245']/{*}subfield").text
 
 
 @pytest.mark.parametrize(

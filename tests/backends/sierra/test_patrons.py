@@ -150,7 +150,7 @@ async def test_fines_are_exact_and_settled_ones_are_left_out(router, fake, idle)
 
 async def test_a_payment_goes_in_cents_by_invoice_number(router, fake, busy):
     assert await router.call("registerPayment", patron=busy, amount=115) == {"success": True}
-    assert fake.sent["payments"] == [
+    assert fake.written[-1]["payments"] == [
         {"amount": 110, "paymentType": 1, "invoiceNumber": "80021"},
         {"amount": 5, "paymentType": 1, "invoiceNumber": "80022"},
     ]
