@@ -44,6 +44,11 @@ class DemoPatrons(
             card=card.number,
         )
 
+    def standing_card(self, borrower: str) -> tuple[str, str] | None:
+        number = f"ILL-{borrower}"
+        card = self.library.cards.get(number) or self.library.add_card(number, f"Library {borrower}")
+        return card.number, card.pin
+
     async def login(self, username: str, password: str) -> Patron | None:
         card = (await self.reach()).cards.get(username)
         return self._patron(card, password) if card and card.pin == password else None
