@@ -15,6 +15,7 @@ from router.config import Config, ConfigError
 from router.config.checks import needing_restart
 from router.http.app import create_app
 from router.http.listener import Listener
+from router.ill.errors import Unusable
 from router.observe.logs import capture_library_logs, configure_logging, describe, log
 from router.service import Service
 
@@ -39,7 +40,10 @@ async def serve(
         loop.add_signal_handler(signal.SIGINT, stop.set)
         loop.add_signal_handler(signal.SIGHUP, hangup.set)
     runner = web.AppRunner(create_app(service), access_log=None, shutdown_timeout=1.0)
-    await runner.setup()
+    try:
+        await runner.setup()
+    except Unusable as error:
+        raise StartError(str(error)) from None
     reloads = asyncio.create_task(_reload_on(hangup, service, reread))
     try:
         assert runner.server is not None

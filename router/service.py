@@ -2,6 +2,7 @@
 
 import asyncio
 from random import Random
+from typing import TYPE_CHECKING
 
 from prometheus_client import CollectorRegistry, ProcessCollector
 
@@ -20,6 +21,9 @@ from router.observe.metrics import RouterCollector
 from router.observe.stats import DoorStats
 from router.shared.cache import SharedCache
 from router.shared.link import Link
+
+if TYPE_CHECKING:
+    from router.ill.service import Ill
 
 
 class Service:
@@ -47,6 +51,12 @@ class Service:
         ProcessCollector(registry=self.registry)
         self._prober = Prober(self.clock, lambda: self.consortium.channels())
         self._retiring: dict[asyncio.Task[None], list[Channel]] = {}
+        self.ill: Ill | None = None
+        if config.ill:
+            # Only now, because it brings SQLAlchemy with it.
+            from router.ill import service as ill
+
+            self.ill = ill.Ill(self)
 
     @property
     def longest_call(self) -> float:
@@ -58,6 +68,8 @@ class Service:
         if self.link:
             follow(self.link, lambda: self.consortium)
             await self.link.start()
+        if self.ill:
+            await self.ill.start()
         self._prober.start()
 
     def reload(self, config: Config) -> None:
@@ -94,6 +106,8 @@ class Service:
 
     async def close(self) -> None:
         self._prober.stop()
+        if self.ill:
+            await self.ill.close()
         channels = self._channels()
         for task in self._retiring:
             task.cancel()

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import click
 
@@ -12,6 +13,7 @@ from router import server
 from router.cli.common import config_option, read_config, run
 from router.config import Config, load_config
 from router.config.checks import is_loopback
+from router.config.ill import SQLITE, IllSettings
 from router.service import Service
 
 _INVITATION = """\
@@ -22,6 +24,7 @@ Ask about a page of records (west is slow and flaky, offline is always down):
     -d '{{"ids": ["north.1", "south.2", "east.3", "west.4", "offline.5"]}}'
 
 Then open the status page, http://{address}/, to see how each member is doing.
+Staff pages for borrowing between members: http://{address}/ill/
 Patrons log in with cards 1001 to 1005 and the PIN 1234. Stop with Ctrl-C."""
 
 
@@ -42,7 +45,11 @@ def _serve(config: Config, reread: Callable[[], Config], ready: Callable[[HostPo
 @config_option
 def serve(path: Path) -> None:
     """Run the router. SIGHUP reloads the file; SIGTERM drains and stops."""
-    _serve(read_config(path), lambda: load_config(path), lambda address, service: None)
+
+    def anchored(config: Config) -> Config:
+        return replace(config, ill=config.ill and config.ill.anchored(path.parent))
+
+    _serve(anchored(read_config(path)), lambda: anchored(load_config(path)), lambda address, service: None)
 
 
 def _loopback(context: click.Context, option: click.Parameter, text: str | None) -> HostPort | None:
@@ -66,4 +73,6 @@ def demo(listen: HostPort | None) -> None:
     def invite(address: HostPort, service: Service) -> None:
         click.echo(_INVITATION.format(address=address, members=", ".join(config.members)))
 
-    _serve(config, lambda: config, invite)
+    with TemporaryDirectory(prefix="consortium-router-") as folder:
+        config = replace(config, ill=IllSettings(database=f"{SQLITE}{Path(folder, 'ill.db')}"))
+        _serve(config, lambda: config, invite)

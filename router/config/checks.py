@@ -32,6 +32,8 @@ def check(config: Config, codes: Collection[str], unread: Collection[str]) -> Fo
 def _references(config: Config) -> Iterator[tuple[str, str | None]]:
     yield "default_member", config.default_member
     yield "default_login", config.default_login
+    yield from ((f"clients.{name}.member", client.member) for name, client in config.clients.items())
+    yield from config.ill.references() if config.ill else ()
 
 
 def _clients(config: Config) -> Found:
@@ -41,6 +43,8 @@ def _clients(config: Config) -> Found:
     for name, client in config.clients.items():
         if (first := owners.setdefault(client.key, name)) != name:
             yield f"clients.{name}.key", f"the client {first!r} has the same key"
+        if client.member is not None and "ill" not in client.scopes:
+            yield f"clients.{name}.member", "this limits the scope `ill` only, which the client does not have"
 
 
 def _members(config: Config) -> Found:
@@ -64,3 +68,5 @@ def needing_restart(running: Config, new: Config) -> Iterator[str]:
         yield "server.listen"
     if running.redis != new.redis:
         yield "redis"
+    if (running.ill and running.ill.database) != (new.ill and new.ill.database):
+        yield "ill.database"

@@ -24,6 +24,7 @@ from backends.contract import (
     whole_number,
 )
 from router.config.daia import DaiaServer
+from router.config.ill import IllSettings
 from router.config.locum import LocumDoor
 from router.config.reader import suggestion
 
@@ -103,6 +104,8 @@ class Server(Settings):
 class Client(Settings):
     key: Annotated[str, Parse(_key)]
     scopes: tuple[Scope, ...] = ("availability",)
+    #: The only library whose interlibrary loans the key may see.
+    member: str | None = None
 
 
 class BreakerPolicy(Settings):
@@ -198,6 +201,7 @@ class Sections(Settings):
     default_member: str | None = None
     default_login: str | None = None
     daia: DaiaServer = DaiaServer()
+    ill: IllSettings | None = None
     locum: LocumDoor | None = None
     redis: Annotated[str, Parse(_redis)] | None = None
 

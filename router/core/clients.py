@@ -13,6 +13,7 @@ from router.errors import Forbidden, Unauthorized
 class Caller:
     name: str | None
     scopes: frozenset[Scope]
+    member: str | None = None
 
     def require(self, scope: Scope) -> None:
         if scope not in self.scopes:
@@ -32,7 +33,8 @@ class Clients:
     def __init__(self, clients: Mapping[str, Client]) -> None:
         self.open = not clients
         self._callers = [
-            (_digest(each.key), Caller(name, frozenset(each.scopes))) for name, each in clients.items()
+            (_digest(each.key), Caller(name, frozenset(each.scopes), each.member))
+            for name, each in clients.items()
         ]
 
     def identify(self, key: str | None) -> Caller:

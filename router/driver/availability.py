@@ -12,6 +12,7 @@ from router.driver.call import Call
 from router.driver.inputs import AnyPatron, Nothing, Paging, Token, Tokens, given
 from router.driver.rows import HoldingRow, StatusRow, failed_holding, failed_status, holding_row, status_rows
 from router.driver.table import method
+from router.ill import lending
 from router.member.cache import Answer
 from router.member.member import Member
 
@@ -102,6 +103,7 @@ def _merge(call: Call, results: list[Found], patron: AnyPatron | Nothing, offset
     # An empty array is VuFind's word for a patron who is logged in at another member.
     anonymous = patron is None or patron is False
     merged = HoldingsResult(0, [], [])
+    lenders, sources = lending.among(call.consortium, results, home)
     for found in results:
         id, member, answer = str(found.id), found.member, found.outcome
         if isinstance(answer, Fault):
@@ -110,6 +112,11 @@ def _merge(call: Call, results: list[Found], patron: AnyPatron | Nothing, offset
             merged.holdings.append(failed_holding(id, member, answer))
         elif member is not None:
             _add(merged, id, member, answer, offset, own=anonymous or home is member)
+            if found.id in lenders:
+                items = answer.holdings.items
+                for row, item in zip(merged.holdings[-len(items) :], items, strict=True):
+                    if lending.lendable(item):
+                        row.add_ill_link, row.ill_sources = True, sources
     return merged
 
 

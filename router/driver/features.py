@@ -34,6 +34,13 @@ def features(consortium: Consortium, member: Member) -> Features:
     if member.login:
         found["Holds"] |= _holds(member)
         found |= _account(member)
+    if consortium.config.ill:
+        found["ILLRequests"] = {
+            "HMACKeys": "id:item_id:enumchron:ill_sources",
+            "extraFields": "pickUpLibrary:pickUpLibraryLocation:requiredByDate:comments",
+            "defaultRequiredDate": "0:2:0",
+            "helpText": "",
+        }
     for section, values in member.config.options.vufind.items():
         name = next((known for known in found if known.lower() == section.lower()), section)
         # `HMACKeys` names keys of the router's rows, which are not those of the driver it was written for.

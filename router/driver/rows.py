@@ -46,6 +46,8 @@ class HoldingRow(StatusRow, kw_only=True):
     add_link: bool = field(name="addLink")
     add_storage_link: bool = field(default=False, name="addStorageRetrievalRequestLink")
     add_ill_link: bool = field(default=False, name="addILLRequestLink")
+    #: Other records of the title, which VuFind's request form hands back.
+    ill_sources: str | None = None
     holdtype: str | None = None
     item_id: str | None = None
     holdings_id: str | None = None

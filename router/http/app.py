@@ -12,6 +12,7 @@ from router.driver import openapi as driver_api
 from router.driver import routes as driver
 from router.http import health, openapi
 from router.http.exchange import SERVICE, around, json_response
+from router.ill.staff import routes as ill
 from router.locum import routes as locum
 from router.service import Service
 from router.status import routes as status
@@ -24,6 +25,7 @@ def create_app(service: Service) -> web.Application:
     app.cleanup_ctx.append(_lifetime)
     app.add_routes(driver.routes)
     app.add_routes(daia.routes)
+    app.add_routes(ill.routes)
     app.add_routes(locum.routes)
     app.add_routes(health.routes)
     app.add_routes(status.routes)
@@ -33,9 +35,8 @@ def create_app(service: Service) -> web.Application:
 
 @cache
 def _document() -> dict[str, Any]:
-    return openapi.document(
-        [*driver_api.operations(), *daia_api.operations(), *locum.operations(), *status.operations()]
-    )
+    doors = (driver_api, daia_api, ill, locum, status)
+    return openapi.document([operation for door in doors for operation in door.operations()])
 
 
 async def _openapi(request: web.Request) -> web.Response:

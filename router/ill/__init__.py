@@ -1,1 +1,1 @@
-"""Borrowing between members. Only `lending`, `metrics` and the routes are loaded without an `ill` section."""
+"""Borrowing between members. `service` is the way in, and is loaded only with an `ill` section."""

@@ -1,0 +1,1 @@
+"""Requests in SQLite or PostgreSQL."""
