@@ -15,7 +15,7 @@ from router.importer.tokens import Is, Token, tokens
 Value = str | dict[str, str]
 
 _OPERATORS: Mapping[str, Callable[[int, int], int]] = {"|": or_, "&": and_, "^": xor}
-_PIECES = (Is.TEXT, Is.WORD, Is.VARIABLE)
+_PIECES = (Is.TEXT, Is.HASH, Is.WORD, Is.VARIABLE)
 _MAX_DEPTH = 100
 _BOOLEAN_CONSTANTS = {"true": "1", "false": "", "null": ""}
 _PHP_CONSTANTS = {"PHP_EOL": "\n", "DIRECTORY_SEPARATOR": "/", "PATH_SEPARATOR": ":"}
@@ -166,6 +166,8 @@ class _Parser:
                 text = self._variable(text[2:-1].strip(" "))
             elif kind is Is.WORD and constants:
                 text = self._constants.get(text, _BOOLEAN_CONSTANTS.get(text.lower(), text))
+            elif kind is Is.HASH:
+                self._remark(line, "PHP takes # and what follows for part of the value, not a comment")
             elif re.search(r"\n[ \t]*[\w\[\]]+[ \t]*=", text):
                 self._remark(line, "this value runs on over the settings below it; check its quotes")
             pieces.append(text)

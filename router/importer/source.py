@@ -111,7 +111,7 @@ class Source:
         """`reasons` goes by key, then by `[Section]`."""
         spellings = {(section.lower(), key.lower()): f"[{section}] {key}" for section, key in self._asked}
         for section, key in list(self._unasked()):
-            if spelling := spellings.get((section.lower(), key.lower())):
+            if spelling := spellings.get((section.strip().lower(), key.strip().lower())):
                 reason = f"VuFind ignores it too, and reads only {spelling}"
             elif key.startswith("#"):
                 # PHP has no such comments. This is a line that someone meant to switch off.

@@ -21,6 +21,8 @@ class Is(Enum):
     #: Could be a constant.
     WORD = auto()
     TEXT = auto()
+    #: Text that looks like the start of a comment.
+    HASH = auto()
     VARIABLE = auto()
     OPERATOR = auto()
     LINE_END = auto()
@@ -114,6 +116,8 @@ def tokens(text: str) -> Iterator[Token]:
             # PHP looks for its partner as far as the end of the file, and stays there.
             yield Token(Is.END, found, line)
             return
+        elif kind is Is.TEXT and found.startswith("#") and text[at - 1] in " \t":
+            yield Token(Is.HASH, found, line)
         elif kind is not Is.SPACE:
             yield Token(kind, found, line)
         line += text.count("\n", at, end)

@@ -152,6 +152,7 @@ def test_a_mistake_names_its_line_and_quotes_nothing(line, cause):
         ("k = Children's room\nj = 1", "stops reading"),
         ("k = ab&cd", "calculates"),
         ("[s]\nj = 2", "given twice"),
+        ('k = "a" # note', "not a comment"),
         ("k: 1", "no = after"),
         ("k = Children's room\nj = Men's room", "runs on"),
     ],
