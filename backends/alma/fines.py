@@ -28,9 +28,9 @@ class AlmaFines(AlmaBase, Fines, Payments):
     async def fines(self, patron: Patron) -> Sequence[Fine]:
         with for_patron():
             answer = await self.client.get(account(patron, "fees"))
-        # The router would take the same number in its own currency, which is another sum.
-        same_currency = answer.code("currency") in ("", self.context.currency)
-        fines = (_fine(row, same_currency) for row in page_of(answer, "fee", _fee_id).rows)
+        currency = answer.code("currency") or None
+        payable = currency in (None, self.context.currency)
+        fines = (_fine(row, currency, payable) for row in page_of(answer, "fee", _fee_id).rows)
         return [fine for fine in fines if fine and fine.balance]
 
     async def pay(self, patron: Patron, payment: Payment) -> None:
@@ -70,7 +70,7 @@ def _fee_id(row: Node) -> str | None:
     return row.text("id") if row.money("balance") is not None else None
 
 
-def _fine(row: Node, same_currency: bool) -> Fine | None:
+def _fine(row: Node, currency: str | None, payable: bool) -> Fine | None:
     id, balance, amount = row.text("id"), row.money("balance"), row.money("original_amount")
     if id is None or balance is None:
         return None
@@ -78,8 +78,9 @@ def _fine(row: Node, same_currency: bool) -> Fine | None:
         id=id,
         amount=balance if amount is None else amount,
         balance=balance,
+        currency=currency,
         type=row.label("type") or "",
         title=row.text("title"),
         created=row.when("creation_time"),
-        payable=same_currency and row.code("status") in ("", "ACTIVE"),
+        payable=payable and row.code("status") in ("", "ACTIVE"),
     )

@@ -1,7 +1,7 @@
 """Patrons and what is on their accounts.
 
-Money is a `Decimal` in major units of the member's currency. A `date` field holds a plain date or an
-aware datetime; the router puts the latter on the right day of the member's time zone.
+Money is a `Decimal` in major units, of the member's currency unless a fine names its own. A `date` field
+holds a plain date or an aware datetime; the router puts the latter on the right day of the member's zone.
 """
 
 from datetime import date
@@ -172,6 +172,9 @@ class Fine(Struct, frozen=True, kw_only=True):
     id: str
     amount: Decimal
     balance: Decimal
+    #: In capitals, where the system tells it. Payments are in the member's currency, so a fine in any
+    #: other must not be `payable`.
+    currency: str | None = None
     type: str = ""
     description: str | None = None
     record_id: str | None = None

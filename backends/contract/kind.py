@@ -69,13 +69,6 @@ class Backend(ABC, Generic[S]):
         """
         return None
 
-    def standing_card(self, borrower: str) -> tuple[str, str] | None:
-        """The number and PIN of a card on which that member may borrow, for a system that needs no set-up.
-
-        It does no I/O. A card in the `ill` section of routing.yaml comes first.
-        """
-        return None
-
     async def close(self) -> None:
         """Release whatever the backend opened itself."""
         return

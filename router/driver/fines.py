@@ -1,5 +1,6 @@
-"""Driver methods about money, which is in minor units of the member's currency."""
+"""Driver methods about money, which is in minor units: of a fine's own currency, else of the member's."""
 
+import re
 from datetime import date
 from typing import Annotated, Any
 
@@ -43,7 +44,10 @@ class Registered(Struct, omit_defaults=True):
 
 def _row(call: Call, account: Account, fine: Fine) -> FineRow:
     member = account.member
-    currency = member.policy.currency
+    # Only a code is passed on, not a member's own word for its money.
+    currency = (
+        fine.currency if fine.currency and re.fullmatch("[A-Z]{3}", fine.currency) else member.policy.currency
+    )
     return FineRow(
         id=call.public(account, fine.record_id),
         fine_id=fine.id,

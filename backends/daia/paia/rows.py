@@ -13,7 +13,7 @@ from backends.contract import BadResponse, Block, BlockKind, Fine, Hold, HoldSta
 from backends.daia.loose import many, text, whole
 from backends.daia.paia.client import Json
 
-_MONEY = re.compile(r"(-?[0-9]{1,12}(?:[.,][0-9]{1,4})?)(?:\s*[A-Za-z]{3})?")
+_MONEY = re.compile(r"(-?[0-9]{1,12}(?:[.,][0-9]{1,4})?)(?:\s*([A-Za-z]{3}))?")
 _EXPIRED = Block(kind=BlockKind.EXPIRED, message="The library card has expired")
 _FEES = Block(kind=BlockKind.FINES, message="The account is blocked because of unpaid fees")
 _INACTIVE = Block(kind=BlockKind.OTHER, message="The account is not active")
@@ -36,6 +36,11 @@ def status_of(document: Json) -> int | None:
 def money(value: Any) -> Decimal | None:
     match = _MONEY.fullmatch(text(value) or "")
     return Decimal(match[1].replace(",", ".")) if match else None
+
+
+def _currency(value: Any) -> str | None:
+    match = _MONEY.fullmatch(text(value) or "")
+    return match[2].upper() if match and match[2] else None
 
 
 def documents(body: Json) -> list[Json]:
@@ -147,18 +152,23 @@ class Reader:
         )
 
     def fines(self, body: Json) -> list[Fine]:
-        total = money(body.get("amount"))
+        total, currency = money(body.get("amount")), _currency(body.get("amount"))
         if body and total is None and not isinstance(body.get("fee", ""), list | dict | None):
             raise BadResponse("the answer has no list of fees")
         rows = [row if isinstance(row, dict) else {} for row in many(body.get("fee"))]
         seen: Counter[str] = Counter()
-        fines = [self._fine(row, seen) for row in rows]
+        fines = [self._fine(row, currency, seen) for row in rows]
         itemised = bool(rows) and all(money(row.get("amount")) is not None for row in rows)
-        if total is not None and not itemised and (rest := total - sum(fine.balance for fine in fines)):
-            fines.append(Fine(id="rest", amount=rest, balance=rest, type="Fees", payable=False))
+        # Sums in different currencies cannot be taken from each other.
+        if total is None or itemised or len({currency, *(fine.currency for fine in fines)} - {None}) > 1:
+            return fines
+        if rest := total - sum(fine.balance for fine in fines):
+            fines.append(
+                Fine(id="rest", amount=rest, balance=rest, currency=currency, type="Fees", payable=False)
+            )
         return fines
 
-    def _fine(self, row: Json, seen: Counter[str]) -> Fine:
+    def _fine(self, row: Json, currency: str | None, seen: Counter[str]) -> Fine:
         # `feeid` names the kind of fee, so the id has to come from what the fee says.
         facts = [
             text(row.get(key)) for key in ("amount", "date", "item", "edition", "feeid", "feetype", "about")
@@ -172,6 +182,7 @@ class Reader:
             id=f"{id}-{seen[id]}",
             amount=amount or Decimal(0),
             balance=amount or Decimal(0),
+            currency=_currency(row.get("amount")) or currency,
             type=text(row.get("feetype")) or "",
             description=description if amount is not None else "Ask the library for the amount",
             record_id=self.record_id(row),

@@ -44,11 +44,16 @@ def _account(account: Node, reading: Reading) -> list[Charge]:
     total = money(account.one("AccountBalance"), reading.currency)
     rows = [row for node in account.all("AccountDetails") if (row := _row(node, reading))]
     if total and not rows:
-        own = total.currency == reading.currency
-        amount = total.amount
-        return [
-            Charge(id="balance", reference=None, amount=amount, balance=amount, type="Balance", payable=own)
-        ]
+        balance = Charge(
+            id="balance",
+            reference=None,
+            amount=total.amount,
+            balance=total.amount,
+            currency=total.currency,
+            type="Balance",
+            payable=total.currency == reading.currency,
+        )
+        return [balance]
     amounts = [row.charge.amount for row in rows]
     turned = [-abs(row.charge.amount) if row.called_credit else row.charge.amount for row in rows]
     if total and sum(amounts) != total.amount == sum(turned):
@@ -88,6 +93,7 @@ def _row(node: Node, reading: Reading) -> _Row | None:
         reference=Identifier(id, agency=facts.text("FiscalTransactionReferenceId/AgencyId")) if id else None,
         amount=owed.amount,
         balance=owed.amount,
+        currency=owed.currency,
         type=kind,
         description=facts.text("FiscalTransactionDescription"),
         record_id=record_id(item.all("BibliographicDescription"), reading),

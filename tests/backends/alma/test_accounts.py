@@ -249,10 +249,26 @@ async def test_fines_are_exact_and_one_odd_fee_loses_no_other(router, fake, patr
     assert fines[0]["createdate"] == "2026-01-04"
 
 
-async def test_fees_in_another_currency_than_the_members_cannot_be_paid(router, fake, patron):
-    fake.currency = "NOK"
+@pytest.mark.parametrize(
+    ("stated", "shown", "minor"), [("NOK", "NOK", 75000), ("JPY", "JPY", 750), ("Kroner", "USD", 75000)]
+)
+async def test_fees_in_another_currency_are_shown_in_it_and_cannot_be_paid(
+    router, fake, patron, stated, shown, minor
+):
+    fake.currency = stated
     fake.fees[ID].append(shapes.fee("1", 750))
-    assert not (await router.call("registerPayment", patron=patron, amount=75000))["success"]
+    [fine] = await router.call("getMyFines", patron=patron)
+    assert (fine["currency"], fine["amount"], fine["balance"], fine["payable_online"]) == (
+        shown,
+        minor,
+        minor,
+        False,
+    )
+    assert not (await router.call("getOnlinePaymentDetails", patron=patron))["payable"]
+    for chosen in (None, ["1"]):
+        assert not (await router.call("registerPayment", patron=patron, amount=100, fineIds=chosen))[
+            "success"
+        ]
     assert not fake.writes
 
 

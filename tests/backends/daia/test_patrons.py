@@ -304,6 +304,23 @@ async def test_fees_are_exact_and_none_is_lost(fake, router, idle, body, cents):
     assert [fine["balance"] for fine in await router.call("getMyFines", patron=idle)] == cents
 
 
+@pytest.mark.parametrize(
+    ("body", "shown"),
+    [
+        (
+            {"fee": [{"amount": "750 JPY"}, {"amount": "2.517 kwd"}, {"amount": "1.15"}]},
+            "750 JPY, 2517 KWD, 115 EUR",
+        ),
+        ({"amount": "3.00 CHF", "fee": [{"amount": "1.00"}, {}]}, "100 CHF, 0 CHF, 200 CHF"),
+        ({"amount": "9.00 CHF", "fee": [{"amount": "750 JPY"}, {}]}, "750 JPY, 0 CHF"),
+    ],
+)
+async def test_a_fee_is_in_its_own_currency_else_the_totals_else_the_members(fake, router, idle, body, shown):
+    fake.answer("/fees", body)
+    fines = await router.call("getMyFines", patron=idle)
+    assert ", ".join(f"{fine['balance']} {fine['currency']}" for fine in fines) == shown
+
+
 async def test_a_pin_is_changed_or_the_refusal_explained(fake, router, idle):
     async def change(new):
         details = {"patron": idle, "oldPassword": "1234", "newPassword": new}

@@ -307,7 +307,9 @@ def test_twin_fines_get_ids_of_their_own():
 
 def test_a_fine_in_another_currency_is_exact_and_not_payable():
     [fine] = account(el("UserFiscalAccount", transaction("a", "Assess", 2517, currency="KWD"))).fines
-    assert (fine.amount, fine.payable) == (Decimal("2.517"), False)
+    [balance] = account(el("UserFiscalAccount", amount("AccountBalance", 2517, "kwd"))).fines
+    for each in (fine, balance):
+        assert (each.amount, each.currency, each.payable) == (Decimal("2.517"), "KWD", False)
 
 
 def test_a_renewal_claims_no_more_than_was_said():
