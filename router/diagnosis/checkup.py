@@ -44,6 +44,10 @@ class Checkup:
             from router.diagnosis.redis import check_redis
 
             self.checks["(redis)"] = partial(check_redis, config.redis, clock)
+        if config.ill and not only:
+            from router.diagnosis.database import check_database
+
+            self.checks["(ill)"] = partial(check_database, config.ill.database, clock)
 
     async def _examine(self, member: Member, channel: Channel) -> Report:
         record = self._records.get(member.code, member.config.options.sample_record)

@@ -76,6 +76,7 @@ def _page(service: Service, id: str, trial: Trial | None, status: int = 200) -> 
         reload_failed=not service.reload_ok,
         loaded_at=service.loaded_at,
         redis_down=service.link is not None and not service.link.up,
+        ill=service.config.ill is not None,
         example=example and f"{example.code}.{example.config.options.sample_record or 1}",
         id=id,
         trial=trial,

@@ -194,6 +194,15 @@ async def test_a_refused_reload_and_a_lost_redis_are_announced(start_router, log
     assert words(alert).startswith("Redis is down.")
 
 
+async def test_it_links_to_the_staff_pages_where_there_are_any(start_router, tmp_path):
+    members, link = {"a": {"kind": "demo"}}, "//a[.='Interlibrary loan']/@href"
+    assert (await page(await start_router(members))).xpath(link) == []
+    router = await start_router(members, ill={"database": f"sqlite:///{tmp_path}/ill.db"})
+    [href] = (await page(router)).xpath(link)
+    response = await router.client.get(f"/{href}")
+    assert response.status == 200 and "Interlibrary loan" in await response.text()
+
+
 async def test_the_page_is_in_the_openapi_document(start_router):
     router = await start_router({"a": {"kind": "demo"}})
     document = await (await router.client.get("/openapi.json")).json()
