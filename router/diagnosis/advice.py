@@ -124,8 +124,7 @@ def _refusal(fault: MemberAuth, answers: Answers, settings: Settings, accepted: 
     if accepted or (forbidden and any(200 <= response.status < 300 for _, response in answers)):
         return Advice(
             f"the credentials are right, but a permission is missing ({fault.detail})",
-            "Ask the library to grant it to the router's account. The kind's page in docs/kinds lists "
-            "the permissions.",
+            "Ask the library to grant it to the router's account; see the kind's page in docs/kinds.",
         )
     return Advice(
         fault.detail if "refused `" in fault.detail else f"it refused the credentials ({fault.detail})",
