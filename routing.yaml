@@ -28,6 +28,16 @@ members:
     agencies: [OFFLINE]
     failure_rate: 1
 
+# Self-check kiosks. Barcodes are <member>-<record>-<copy>, such as north-1-1.
+sip2:
+  listen: 127.0.0.1:6001
+  terminals:
+    north-kiosk: {password: kiosk, member: north, place: main, offline: true}
+    south-kiosk: {password: kiosk, member: south, place: main}
+    east-kiosk: {password: kiosk, member: east, place: main}
+    west-kiosk: {password: kiosk, member: west, place: main}
+    offline-kiosk: {password: kiosk, member: offline, place: main}
+
 # Locum's record numbers: 1 to 50 are north's, 1001 to 1050 south's, and so on.
 locum:
   ranges:

@@ -27,7 +27,11 @@ class StartError(Exception):
 
 
 async def serve(
-    config: Config, reread: Callable[[], Config], ready: Callable[[HostPort, Service], None]
+    config: Config,
+    reread: Callable[[], Config],
+    ready: Callable[[HostPort, Service], None],
+    *,
+    sip2_optional: bool = False,
 ) -> None:
     configure_logging(config.server.log_level)
     capture_library_logs()
@@ -50,8 +54,8 @@ async def serve(
         try:
             listener = Listener(config.server.listen, runner.server)
         except OSError as error:
-            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
-            raise StartError(f"cannot listen on {config.server.listen}: {cause}") from None
+            raise StartError(f"cannot listen on {config.server.listen}: {_cause(error)}") from None
+        await _start_sip2(service, sip2_optional)
         address = listener.address
         _tune_collector()
         log.info("listening", address=str(address), members=len(config.members))
@@ -64,6 +68,21 @@ async def serve(
         reloads.cancel()
         await runner.cleanup()
     log.info("stopped")
+
+
+async def _start_sip2(service: Service, optional: bool) -> None:
+    if service.sip2 is None:
+        return
+    try:
+        await service.sip2.start()
+    except OSError as error:
+        if not optional:
+            address = service.sip2.door.settings.listen
+            raise StartError(f"cannot listen on {address} (sip2.listen): {_cause(error)}") from None
+
+
+def _cause(error: OSError) -> str | None:
+    return os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
 
 
 def _allow_many_sockets() -> None:

@@ -21,9 +21,11 @@ from router.observe.metrics import RouterCollector
 from router.observe.stats import DoorStats
 from router.shared.cache import SharedCache
 from router.shared.link import Link
+from router.sip2.metrics import Sip2Metrics
 
 if TYPE_CHECKING:
     from router.ill.service import Ill
+    from router.sip2.server import Sip2Server
 
 
 class Service:
@@ -48,6 +50,8 @@ class Service:
         self.registry.register(RouterCollector(self))
         self.ill_metrics = IllCollector(self.clock)
         self.registry.register(self.ill_metrics)
+        self.sip2_metrics = Sip2Metrics()
+        self.registry.register(self.sip2_metrics)
         ProcessCollector(registry=self.registry)
         self._prober = Prober(self.clock, lambda: self.consortium.channels())
         self._retiring: dict[asyncio.Task[None], list[Channel]] = {}
@@ -57,6 +61,12 @@ class Service:
             from router.ill import service as ill
 
             self.ill = ill.Ill(self)
+        #: It listens only once `serve` has started it.
+        self.sip2: Sip2Server | None = None
+        if config.sip2:
+            from router.sip2 import server as sip2
+
+            self.sip2 = sip2.Sip2Server(self)
 
     @property
     def longest_call(self) -> float:
@@ -78,6 +88,8 @@ class Service:
         self.consortium = Consortium(config, self._around, before)
         self.config, self.clients = config, Clients(config.clients)
         self.reload_ok, self.loaded_at = True, self.clock.now()
+        if self.sip2:
+            self.sip2.reloaded()
         if unused := list(set(before.channels()) - set(self.consortium.channels())):
             task = asyncio.create_task(self._retire(unused, grace))
             self._retiring[task] = unused
@@ -91,6 +103,8 @@ class Service:
     async def drain(self) -> None:
         """Wait for the calls under way, and for writes whose callers have hung up."""
         self.draining = True
+        if self.sip2:
+            self.sip2.stop()
         self._prober.stop()
         end = self.clock.monotonic() + self.longest_call
         # A caller that has just connected has yet to send its request.
@@ -106,6 +120,8 @@ class Service:
 
     async def close(self) -> None:
         self._prober.stop()
+        if self.sip2:
+            await self.sip2.close()
         if self.ill:
             await self.ill.close()
         channels = self._channels()

@@ -25,6 +25,7 @@ Ask about a page of records (west is slow and flaky, offline is always down):
 
 Then open the status page, http://{address}/, to see how each member is doing.
 Staff pages for borrowing between members: http://{address}/ill/
+{kiosks}
 Patrons log in with cards 1001 to 1005 and the PIN 1234. Stop with Ctrl-C."""
 
 
@@ -34,9 +35,26 @@ def demo_file() -> Path:
     return next(path for path in (package / "routing.yaml", package.parent / "routing.yaml") if path.exists())
 
 
-def _serve(config: Config, reread: Callable[[], Config], ready: Callable[[HostPort, Service], None]) -> None:
+def _kiosks(service: Service) -> str:
+    assert service.sip2 is not None
+    settings = service.sip2.door.settings
+    if service.sip2.address is None:
+        return f"The SIP2 server for kiosks is off, because {settings.listen} is taken."
+    name, terminal = next(iter(settings.terminals.items()))
+    return (
+        f"Kiosks speak SIP2 to {service.sip2.address} as {name} (and so on for each member), "
+        f"password {terminal.password}."
+    )
+
+
+def _serve(
+    config: Config,
+    reread: Callable[[], Config],
+    ready: Callable[[HostPort, Service], None],
+    sip2_optional: bool = False,
+) -> None:
     try:
-        run(server.serve(config, reread, ready))
+        run(server.serve(config, reread, ready, sip2_optional=sip2_optional))
     except server.StartError as error:
         raise click.ClickException(str(error)) from None
 
@@ -71,8 +89,9 @@ def demo(listen: HostPort | None) -> None:
         config = replace(config, server=replace(config.server, listen=listen))
 
     def invite(address: HostPort, service: Service) -> None:
-        click.echo(_INVITATION.format(address=address, members=", ".join(config.members)))
+        members = ", ".join(config.members)
+        click.echo(_INVITATION.format(address=address, members=members, kiosks=_kiosks(service)))
 
     with TemporaryDirectory(prefix="consortium-router-") as folder:
         config = replace(config, ill=IllSettings(database=f"{SQLITE}{Path(folder, 'ill.db')}"))
-        _serve(config, lambda: config, invite)
+        _serve(config, lambda: config, invite, sip2_optional=True)

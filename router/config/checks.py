@@ -7,6 +7,7 @@ from backends.contract import capabilities_of
 from router.config.locum import check_locum
 from router.config.model import Config
 from router.config.reader import suggestion
+from router.config.sip2 import check_sip2
 
 Found = Iterator[tuple[str, str]]
 
@@ -27,6 +28,7 @@ def check(config: Config, codes: Collection[str], unread: Collection[str]) -> Fo
         yield from _clients(config)
     yield from _members(config)
     yield from check_locum(config.locum, codes)
+    yield from check_sip2(config, codes)
 
 
 def _references(config: Config) -> Iterator[tuple[str, str | None]]:
@@ -68,5 +70,7 @@ def needing_restart(running: Config, new: Config) -> Iterator[str]:
         yield "server.listen"
     if running.redis != new.redis:
         yield "redis"
+    if (running.sip2 and running.sip2.listen) != (new.sip2 and new.sip2.listen):
+        yield "sip2.listen"
     if (running.ill and running.ill.database) != (new.ill and new.ill.database):
         yield "ill.database"

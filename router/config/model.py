@@ -27,6 +27,7 @@ from router.config.daia import DaiaServer
 from router.config.ill import IllSettings
 from router.config.locum import LocumDoor
 from router.config.reader import suggestion
+from router.config.sip2 import Sip2Door
 
 Scope = Literal["availability", "patron", "trusted_login", "ill"]
 
@@ -163,6 +164,8 @@ VufindSections = Mapping[str, Mapping[str, str | tuple[str, ...] | Mapping[str, 
 class MemberOptions(Settings):
     name: Text | None = None
     agencies: tuple[Text, ...] = ()
+    #: How its items' barcodes start, so that other members' kiosks can take them back.
+    barcode_prefixes: tuple[Text, ...] = ()
     login: bool | None = None
     maintenance: bool = False
     #: The local id of a record with copies, for `doctor` to look up.
@@ -203,6 +206,7 @@ class Sections(Settings):
     daia: DaiaServer = DaiaServer()
     ill: IllSettings | None = None
     locum: LocumDoor | None = None
+    sip2: Sip2Door | None = None
     redis: Annotated[str, Parse(_redis)] | None = None
 
 

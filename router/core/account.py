@@ -2,6 +2,7 @@
 
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from decimal import Decimal
 from typing import Generic, TypeVar
 
@@ -26,7 +27,9 @@ from backends.contract import (
     Loan,
     LoanHistory,
     Loans,
+    OfflineLoans,
     Patron,
+    PatronBlocking,
     Payment,
     Payments,
     Profile,
@@ -180,6 +183,22 @@ class Account:
             self.deadline,
             changes=lambda done: done.loan.record_id if done else None,
         )
+
+    async def record_offline_loan(self, checkout: Checkout, at: datetime, due: datetime | None) -> CheckedOut:
+        return await self.member.write(
+            OfflineLoans,
+            lambda backend: backend.record_offline_loan(self.patron, checkout, at, due),
+            self.deadline,
+            changes=lambda done: done.loan.record_id if done else None,
+        )
+
+    async def block(self, reason: str, card_retained: bool) -> None:
+        await self.member.write(
+            PatronBlocking, lambda b: b.block_patron(self.patron, reason, card_retained), self.deadline
+        )
+
+    async def enable(self) -> None:
+        await self.member.write(PatronBlocking, lambda b: b.enable_patron(self.patron), self.deadline)
 
     async def _write(self, protocol: type[P], work: Callable[[P], Awaitable[T]], record_id: str | None) -> T:
         return await self.member.write(protocol, work, self.deadline, changes=lambda _: record_id)

@@ -1,0 +1,1 @@
+"""The SIP2 server: the front door for self-check kiosks."""
