@@ -5,7 +5,7 @@ from collections import Counter
 from msgspec import Struct
 
 from backends.contract import Availability, Fault, Item, NotFound, State
-from router.core.availability import statuses
+from router.core.availability import WHOLE, Found, Page, holdings, statuses
 from router.core.ids import Id
 from router.locum.call import Call, Params, function
 from router.locum.numbers import parse_bnum, record_of
@@ -14,6 +14,7 @@ from router.member.cache import Answer
 from router.member.member import Member
 
 _DOUBTS = {Availability.UNKNOWN: "status unknown", Availability.UNCERTAIN: "please ask"}
+_PAGE = 100
 _NO_RECORD = "This record is no longer in the library's catalogue."
 
 
@@ -45,14 +46,30 @@ class LocumStatus(Struct, kw_only=True):
     stale: bool = False
 
 
-async def look_up(call: Call, member: Member, record_id: str) -> Answer | None:
+def _answer(member: Member, found: Found) -> Answer | None:
     """None if the member has no such record."""
-    [found] = await statuses(call.consortium, [Id(member.code, record_id)])
     if isinstance(found.outcome, NotFound):
         return None
     if isinstance(found.outcome, Fault):
         raise member.blame(found.outcome)
     return found.outcome
+
+
+async def look_up(call: Call, member: Member, record_id: str, page: Page = WHOLE) -> Answer | None:
+    """Holdings and not statuses, which at some members sum copies up and have no ids or due dates."""
+    [found] = await holdings(call.consortium, [Id(member.code, record_id)], page)
+    return _answer(member, found)
+
+
+async def _overview(call: Call, member: Member, record_id: str) -> Answer | None:
+    if "paged_holdings" not in member.capabilities:
+        return await look_up(call, member, record_id)
+    answer = await look_up(call, member, record_id, (0, _PAGE))
+    if answer is None or answer.holdings.total <= _PAGE:
+        return answer
+    # Locum cannot page, and every page of a long serial would not arrive in time.
+    [found] = await statuses(call.consortium, [Id(member.code, record_id)])
+    return _answer(member, found)
 
 
 def inum(item: Item) -> str:
@@ -90,13 +107,13 @@ def _copy(call: Call, member: Member, item: Item) -> LocumCopy:
 async def item_status(call: Call, params: StatusParams) -> LocumStatus:
     """A record's copies. A member that fails is an error, unless its last answer can stand in."""
     record = record_of(call.door, call.consortium, parse_bnum(params.bnum))
-    if record is None or (answer := await look_up(call, *record)) is None:
+    if record is None or (answer := await _overview(call, *record)) is None:
         return LocumStatus(orders=[_NO_RECORD])
     member = record[0]
     if answer.stale:
         call.outcome = "partial"
     copies, ordered = [], Counter[str]()
-    for item in answer.holdings.items:
+    for item in (*answer.holdings.items, *answer.holdings.electronic):
         if item.state is State.ON_ORDER and not item.availability and not params.skiporder:
             ordered[_where(member, item)] += 1
         else:

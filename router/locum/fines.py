@@ -11,7 +11,7 @@ from router.core.payments import payable
 from router.locum.call import Call, Card, function
 from router.locum.text import id_in, plain, varname
 
-Amount = Annotated[str, Meta(pattern=r"^[0-9]{1,9}(\.[0-9]{1,18})?$")]
+Amount = Annotated[str, Meta(pattern=r"^[0-9]{1,9}(\.[0-9]{1,18})?$(?!\n)")]
 
 
 class CheckParams(Card):
@@ -25,7 +25,7 @@ class PayParams(Card):
 
     varnames: Annotated[list[str], Meta(min_length=1)]
     total: Amount
-    reference: Annotated[str, Meta(pattern=r"^[A-Za-z0-9_-]{1,64}$")]
+    reference: Annotated[str, Meta(pattern=r"^[A-Za-z0-9_-]{1,64}$(?!\n)")]
 
 
 class LocumFine(Struct):

@@ -8,6 +8,9 @@ from string import ascii_lowercase
 from xml.sax import SAXException
 
 import pymarc
+from lxml import etree
+
+from backends.contract import BadResponse, parse_xml
 
 _NAME = "abcdq"
 _SUBJECTS = ("600", "610", "611", "630", "648", "650", "651", "655")
@@ -32,10 +35,14 @@ class Marc:
     def parse(cls, xml: str) -> "Marc | None":
         """None for what is not MARC 21, such as UNIMARC, whose tags mean other things."""
         try:
+            root = parse_xml(xml)
+            # Systems trim a leader's blanks, and pymarc then rejects the whole record.
+            for leader in root.iter("{*}leader"):
+                leader.text = (leader.text or "").ljust(24)[:24]
             records = pymarc.parse_xml_to_array(  # type: ignore[no-untyped-call]
-                io.StringIO(xml), normalize_form="NFC"
+                io.BytesIO(etree.tostring(root)), normalize_form="NFC"
             )
-        except (SAXException, pymarc.PymarcException, KeyError, ValueError):
+        except (BadResponse, SAXException, pymarc.PymarcException, KeyError, ValueError):
             return None
         return next((cls(record) for record in records if record.get_fields("245")), None)
 
@@ -54,6 +61,16 @@ class Marc:
 
     def names(self, *tags: str) -> list[str]:
         return self.every(tags, _NAME)
+
+    @property
+    def title(self) -> str:
+        # The medium is a field of its own in Locum, but it carries the punctuation before a subtitle.
+        parts = (
+            "".join(re.findall(r"[:;=]\s*$", value)) if code == "h" else value
+            for code, value in self.record["245"].subfields
+            if code in ("a", "b", "h", "n", "p")
+        )
+        return _trim(" ".join(" ".join(parts).split()))
 
     @property
     def material(self) -> str:

@@ -64,7 +64,7 @@ async def _copies(call: Call, member: Member, record_id: str) -> Sequence[Item]:
     answer = await look_up(call, member, record_id)
     if answer is None:
         raise Refused(Reason.UNKNOWN, "This record is not known")
-    return [item for item in answer.holdings.items if not item.electronic]
+    return answer.holdings.items
 
 
 async def _selection(account: Account, request: HoldRequest, copies: Sequence[Item]) -> LocumPlaced | None:

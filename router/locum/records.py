@@ -93,7 +93,7 @@ def _add_marc(bib: LocumBib, marc: "Marc") -> None:
     bib.mat_code = marc.material or bib.mat_code
     bib.author = next(iter(marc.names("100", "110", "111")), "")
     bib.addl_author = _lines(marc.names("700", "710", "711"))
-    bib.title = marc.first(["245"], "abnp") or bib.title
+    bib.title = marc.title or bib.title
     bib.addl_title = marc.first(["246", "240", "130"], "abnp")
     bib.title_medium = marc.first(["245"], "h").strip("[]. ")
     bib.edition = marc.first(["250"], "a")
