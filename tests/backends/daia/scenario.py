@@ -4,6 +4,7 @@ from tests.support.scenario import Scenario
 
 async def start(aiohttp_server):
     fake = await FakePaia().start(aiohttp_server)
+    fake.page_size = 7
     return Scenario(
         settings=fake.settings(pickup_points=PLACES, **CLIENT),
         fake=fake,
