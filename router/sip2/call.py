@@ -37,6 +37,8 @@ class Call:
     deadline: float
     #: "ok", "partial", "refused" or an error code.
     outcome: str = "ok"
+    #: Set once the interlibrary loan database has failed to answer, so that it is not waited for again.
+    without_ill: bool = False
     values: dict[str, Value] = field(default_factory=dict)
     screen: list[str] = field(default_factory=list)
 

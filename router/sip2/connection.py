@@ -3,7 +3,6 @@
 import asyncio
 import socket
 from collections.abc import Callable
-from contextlib import suppress
 
 from backends.contract import Timeout
 from backends.sip2.codec import Framer, TooLong
@@ -28,7 +27,8 @@ class Connection:
         self.stopping = False
         self.last_heard = door.clock.monotonic()
         self._door = door
-        self._socket = sock
+        #: None once the event loop has taken it over.
+        self._socket: socket.socket | None = sock
         self._login_by = self.last_heard + LOGIN_SECONDS
         self._framer = Framer(LONGEST_MESSAGE, self.session.delimiter)
         self._reader = asyncio.StreamReader(LONGEST_MESSAGE)
@@ -63,12 +63,14 @@ class Connection:
 
     async def _open(self) -> asyncio.StreamWriter:
         loop, tls = asyncio.get_running_loop(), self._door.settings.tls
+        assert self._socket is not None
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        sock, self._socket = self._socket, None
         protocol = asyncio.StreamReaderProtocol(self._reader)
         try:
             with self._door.clock.timeout(LOGIN_SECONDS):
                 transport, _ = await loop.connect_accepted_socket(
-                    lambda: protocol, self._socket, ssl=tls.context if tls else None
+                    lambda: protocol, sock, ssl=tls.context if tls else None
                 )
         except (OSError, Timeout) as error:
             # A load balancer's check just connects and hangs up.
@@ -121,10 +123,9 @@ class Connection:
 
     def _release(self, _: asyncio.Task[None]) -> None:
         self.session.log_out()
-        if self._writer is None:
-            with suppress(OSError):
-                self._socket.close()
-            return
-        self._writer.close()
-        # Closing waits for a peer that may never read, or never answer TLS's goodbye.
-        self._door.clock.call_later(1.0, self._writer.transport.abort)
+        if self._socket:
+            self._socket.close()
+        if self._writer:
+            self._writer.close()
+            # Closing waits for a peer that may never read, or never answer TLS's goodbye.
+            self._door.clock.call_later(1.0, self._writer.transport.abort)

@@ -3,12 +3,23 @@
 from collections.abc import Callable, Coroutine, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from backends.contract import CheckedIn, Fault, ItemDetails, Loan, OutcomeUnknown, Timeout, at_once
+from backends.contract import (
+    CheckedIn,
+    Fault,
+    ItemDetails,
+    Loan,
+    OutcomeUnknown,
+    Reason,
+    Refused,
+    Timeout,
+    at_once,
+)
 from router.core.account import Account
 from router.ill.errors import DatabaseDown
 from router.member.member import Member
 from router.observe.logs import describe, log
 from router.sip2.call import Call
+from router.sip2.words import NO_SUCH_ITEM
 
 if TYPE_CHECKING:
     from router.ill.kiosk import Kiosk
@@ -21,11 +32,8 @@ _SHARE = 0.2
 
 
 async def find(call: Call, barcode: str) -> ItemDetails | None:
-    """None as well during an outage. The member's own system will then not know the barcode."""
-    try:
-        return await _read(call, lambda kiosk: kiosk.item(call.member, barcode))
-    except DatabaseDown:
-        return None
+    """What the terminal's member has borrowed. None as well during an outage."""
+    return await _read(call, lambda kiosk: kiosk.item(call.member, barcode))
 
 
 async def with_loans(call: Call, account: Account) -> Sequence[Loan]:
@@ -34,26 +42,19 @@ async def with_loans(call: Call, account: Account) -> Sequence[Loan]:
 
 
 async def loans(call: Call, account: Account) -> Sequence[Loan]:
-    try:
-        return await _read(call, lambda kiosk: kiosk.loans(account)) or ()
-    except DatabaseDown:
+    found = await _read(call, lambda kiosk: kiosk.loans(account))
+    if call.without_ill:
         call.outcome = "partial"
         call.say("Interlibrary loans are left out at the moment.")
-        return ()
+    return found or ()
 
 
-async def take_back(call: Call, barcode: str, owner: Member) -> CheckedIn | None:
-    try:
-        # Unlike a write, a read can be given up on.
-        borrowed = await _read(call, lambda kiosk: kiosk.item(call.member, barcode))
-    except DatabaseDown:
-        return None
-    if borrowed:
-        return await write(call, lambda kiosk: kiosk.take_back(call.member, barcode))
-    if (ill := call.door.service.ill) is None:
+async def come_home(call: Call, barcode: str, lender: Member) -> CheckedIn | None:
+    """After `find`, which has shown whether the database answers: a write cannot be given up on."""
+    if (ill := call.door.service.ill) is None or call.without_ill:
         return None
     try:
-        return await call.in_time(ill.kiosk.take_back(owner, barcode))
+        return await call.in_time(ill.kiosk.take_back(lender, barcode))
     except DatabaseDown:
         return None
     except Timeout:
@@ -61,7 +62,7 @@ async def take_back(call: Call, barcode: str, owner: Member) -> CheckedIn | None
 
 
 async def write(call: Call, step: Step[T | None]) -> T:
-    """For an item that `find` has just found."""
+    """For an item that has just been found."""
     ill = call.door.service.ill
     assert ill is not None
     try:
@@ -69,17 +70,17 @@ async def write(call: Call, step: Step[T | None]) -> T:
     except (Timeout, DatabaseDown):
         raise OutcomeUnknown from None
     if result is None:
-        raise DatabaseDown("the request was closed in the meantime")
+        raise Refused(Reason.UNKNOWN, NO_SUCH_ITEM)
     return result
 
 
 async def _read(call: Call, step: Step[T]) -> T | None:
-    if (ill := call.door.service.ill) is None:
+    if (ill := call.door.service.ill) is None or call.without_ill:
         return None
     try:
         return await call.in_time(step(ill.kiosk), call.time_left * _SHARE)
-    except Fault:
-        raise DatabaseDown from None
     except Exception as error:
-        log.error("sip2_ill_failed", member=call.member.code, **describe(error))
-        raise DatabaseDown from None
+        if not isinstance(error, Fault):
+            log.error("sip2_ill_failed", member=call.member.code, **describe(error))
+        call.without_ill = True
+        return None

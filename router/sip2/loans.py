@@ -16,6 +16,7 @@ from backends.contract import (
     Refused,
     Renewals,
     State,
+    Timeout,
 )
 from router.core.account import Account
 from router.sip2 import interlibrary, items
@@ -24,19 +25,18 @@ from router.sip2.door import Step
 from router.sip2.visit import prove, prove_offline
 from router.sip2.words import explain
 
-_NOT_YOURS = Reason.UNKNOWN, "This item is not on loan to you"
 _IN_THE_LIBRARY = (State.ON_SHELF, State.HOLD_SHELF, State.RESHELVING)
 _LONGEST_LOAN = timedelta(days=3660)
 
 
 async def check_out(call: Call) -> None:
-    barcode, cancels = call.barcode(), call.request.flag("BI")
-    before = call.door.last_step(call.name, barcode)
-    if cancels and before is Step.NOTHING:
+    barcode = call.barcode()
+    if not call.request.flag("BI"):
+        call.door.note_step(call.name, barcode, Step.NOTHING)
+    elif call.door.last_step(call.name, barcode) is Step.NOTHING:
         raise Refused(Reason.NOT_ALLOWED, "No loan was ended, so there is nothing to undo")
-    if cancels and not call.request.text("AA"):
+    elif not call.request.text("AA"):
         raise Refused(Reason.NOT_ALLOWED, "The return cannot be undone here. Please ask at the desk.")
-    call.door.note_step(call.name, barcode, Step.NOTHING)
     account = await _account(call)
     borrowed = await interlibrary.find(call, barcode)
     details = borrowed or await items.describe(call, barcode)
@@ -122,9 +122,10 @@ async def renew_all(call: Call) -> None:
     unrenewed: list[str] = []
     faults: list[Fault] = []
     for loan in (*own, *borrowed):
+        if loan.renewable is False:
+            unrenewed.append(call.label(loan))
+            continue
         try:
-            if loan.renewable is False:
-                raise Refused(Reason.NOT_ALLOWED, "")
             await (_renewed_borrowed(call, account, loan) if loan in borrowed else _renewed(account, loan))
             renewed.append(call.label(loan))
         except (Refused, Fault) as error:
@@ -149,7 +150,7 @@ async def _renewed(account: Account, loan: Loan) -> Loan:
 
 async def _renewed_borrowed(call: Call, account: Account, loan: Loan) -> Loan:
     if call.time_left <= 0:
-        raise Refused(Reason.OTHER, "")
+        raise Timeout("no time was left to ask the lender")
     return await interlibrary.write(call, lambda kiosk: kiosk.renew(account, loan.barcode or ""))
 
 
@@ -193,7 +194,7 @@ def _named_loan(call: Call, own: Sequence[Loan], details: ItemDetails | None) ->
     else:
         found = [loan for loan in own if title and title in (loan.title, call.label(loan))]
     if not found:
-        raise Refused(*_NOT_YOURS)
+        raise Refused(Reason.UNKNOWN, "This item is not on loan to you")
     if len(found) > 1:
         raise Refused(Reason.OTHER, "You have several loans with this title. Please scan the item.")
     return found[0]

@@ -81,7 +81,7 @@ async def block(call: Call) -> None:
 
     The reply has no flag for success, so the privileges are denied in it only if the block was booked.
     """
-    entered = call.visit.entered(call.request.text("AA") or "")
+    entered = call.visit.entered(call.request.text("AA"))
     call.visit.end()
     call.member.backend(PatronBlocking)
     try:

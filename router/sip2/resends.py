@@ -5,8 +5,12 @@ has had its reply, and the same words after that are a new action.
 """
 
 import asyncio
+import hmac
 import itertools
-from dataclasses import dataclass, field, replace
+import secrets
+from dataclasses import dataclass, field
+
+import msgspec
 
 from backends.contract import Clock
 from backends.sip2.codec import Message
@@ -14,13 +18,15 @@ from router.core.memory import Memory
 
 _WRITES = 20_000
 #: As long as a terminal may take to find its way back after an outage of the network.
-REMEMBERED_SECONDS = 3600.0
+_REMEMBERED_SECONDS = 3600.0
 
 
 @dataclass(eq=False, repr=False)
 class Entry:
-    key: tuple[str, str]
-    request: Message
+    subject: bytes
+    #: Stands for the whole request but its trailer, so that no PIN is kept.
+    content: bytes
+    sequence: int | None
     turn: int
     #: Set when the write has ended, which a resend may have to wait for.
     reply: "asyncio.Future[Message]" = field(default_factory=asyncio.Future)
@@ -30,8 +36,9 @@ class Journal:
     """Holds a terminal's last write to each item or card: a later one shows that it has moved on."""
 
     def __init__(self, clock: Clock) -> None:
-        self._entries: Memory[tuple[str, str], Entry] = Memory(clock, _WRITES)
+        self._entries: Memory[bytes, Entry] = Memory(clock, _WRITES)
         self._turns = itertools.count()
+        self._key = secrets.token_bytes(32)
 
     def turn(self) -> int:
         """Orders writes and new connections."""
@@ -43,27 +50,26 @@ class Journal:
         Some terminals start their sequence anew with each connection, or have none. Their resends are
         known by the transaction's time, if the request is `dated` with a real one.
         """
-        entry = self._entries.get(_key(terminal, request))
-        if entry is None:
+        entry = self._entries.get(self._subject(terminal, request))
+        if entry is None or entry.content != self._content(request):
             return None
-        if request.sequence is not None and request == entry.request:
-            return entry
-        reconnected = connected > entry.turn
-        return entry if reconnected and dated and _bare(request) == _bare(entry.request) else None
+        same_sequence = request.sequence is not None and request.sequence == entry.sequence
+        return entry if same_sequence or (dated and connected > entry.turn) else None
 
     def begin(self, terminal: str, request: Message) -> Entry:
-        entry = Entry(_key(terminal, request), request, self.turn())
-        self._entries.put(entry.key, entry, REMEMBERED_SECONDS)
+        entry = Entry(self._subject(terminal, request), self._content(request), request.sequence, self.turn())
+        self._entries.put(entry.subject, entry, _REMEMBERED_SECONDS)
         return entry
 
     def forget(self, entry: Entry) -> None:
-        if self._entries.get(entry.key) is entry:
-            self._entries.remove(entry.key)
+        if self._entries.get(entry.subject) is entry:
+            self._entries.remove(entry.subject)
 
+    def _subject(self, terminal: str, request: Message) -> bytes:
+        return self._digest(terminal, request.text("AB") or request.text("AA"))
 
-def _key(terminal: str, request: Message) -> tuple[str, str]:
-    return terminal, request.text("AB") or request.text("AA") or ""
+    def _content(self, request: Message) -> bytes:
+        return self._digest(request.code, request.fixed, request.fields)
 
-
-def _bare(request: Message) -> Message:
-    return replace(request, sequence=None, checksum=False)
+    def _digest(self, *parts: object) -> bytes:
+        return hmac.digest(self._key, msgspec.json.encode(parts), "sha256")

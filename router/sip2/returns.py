@@ -23,11 +23,11 @@ async def check_in(call: Call) -> None:
     call.put(alert=True)
     barcode = call.barcode()
     if call.request.flag("BI"):
-        return await _cancel_checkout(call, barcode)
+        await _cancel_checkout(call, barcode)
+        return
     call.door.note_step(call.name, barcode, Step.NOTHING)
-    owner = call.door.owner_of(barcode, call.member)
     try:
-        done = await _take_back(call, barcode, owner)
+        done = await _take_back(call, barcode)
     except OutcomeUnknown:
         call.door.note_step(call.name, barcode, Step.UNCLEAR)
         raise
@@ -35,39 +35,53 @@ async def check_in(call: Call) -> None:
         call.say("This item was not on loan")
     else:
         call.door.note_step(call.name, barcode, Step.RETURNED)
-    if owner is call.member:
-        await items.keep_properties(call, barcode)
-    return None
 
 
-async def _take_back(call: Call, barcode: str, owner: Member) -> CheckedIn:
-    returned = _return_time(call)
-    here = owner is call.member
-    done = await interlibrary.take_back(call, barcode, owner)
-    dated = done is None and "offline_loans" in owner.capabilities
-    if done is None and here:
-        done = await desk.check_in(owner, barcode, _place(call), returned, call.deadline)
-    elif done is None:
-        done = await _return_to_owner(call, barcode, owner, returned)
-    if here:
+async def _take_back(call: Call, barcode: str) -> CheckedIn:
+    owner = call.door.owner_of(barcode, call.member)
+    if await interlibrary.find(call, barcode):
+        done = await interlibrary.write(call, lambda kiosk: kiosk.take_back(call.member, barcode))
         _put_own(call, done)
+        _doubt_the_date(call)
+    elif owner is call.member:
+        done = await _book(call, barcode, owner, _place(call))
+        _put_own(call, done)
+        await items.keep_properties(call, barcode)
     else:
-        _put_foreign(call, done, owner)
-    if call.offline and returned and not dated and call.day(returned) < call.day(call.now):
-        call.say(f"Returned on {call.day(returned)}, but the library system may have booked it for today")
+        done = await _return_to_owner(call, barcode, owner)
     return done
 
 
-async def _return_to_owner(call: Call, barcode: str, owner: Member, returned: datetime | None) -> CheckedIn:
+async def _return_to_owner(call: Call, barcode: str, owner: Member) -> CheckedIn:
+    """The owner's own words may name one of its patrons, and its bins and branches are not ours."""
     # Whatever the owner answers, that is where the item must go.
     call.put(CV=_ALERTS[Routing.TRANSFER], CT=owner.code)
     call.say(items.belongs_to(owner))
     try:
-        # No place: ours would mean nothing at the owner, or one of its own branches.
-        return await desk.check_in(owner, barcode, None, returned, call.deadline)
+        done = await _book(call, barcode, owner, None)
     except Refused as refusal:
-        # Its own words may name one of its patrons.
-        raise Refused(refusal.reason, "It cannot be returned here. Please take it to the desk.") from None
+        raise Refused(refusal.reason, "This item cannot be returned here. Please ask at the desk.") from None
+    _put_item(call, done)
+    if done.routing in _FOR_A_HOLD:
+        call.put(CV=_ALERTS[Routing.HOLD_ELSEWHERE])
+    return done
+
+
+async def _book(call: Call, barcode: str, owner: Member, place: str | None) -> CheckedIn:
+    interlibrary_return = await interlibrary.come_home(call, barcode, owner)
+    done = interlibrary_return or await desk.check_in(
+        owner, barcode, place, _return_time(call), call.deadline
+    )
+    if interlibrary_return or "offline_loans" not in owner.capabilities:
+        _doubt_the_date(call)
+    return done
+
+
+def _doubt_the_date(call: Call) -> None:
+    """Systems that cannot back-date a return book it all the same, and do not say so."""
+    returned = _return_time(call)
+    if call.offline and returned and call.day(returned) < call.day(call.now):
+        call.say(f"Returned on {call.day(returned)}, but the library system may have booked it for today")
 
 
 async def _cancel_checkout(call: Call, barcode: str) -> None:
@@ -116,11 +130,3 @@ def _put_own(call: Call, done: CheckedIn) -> None:
         alert=done.routing in _ALERTS, CV=_ALERTS.get(done.routing), CT=done.destination, CL=done.sort_bin
     )
     call.say(done.message)
-
-
-def _put_foreign(call: Call, done: CheckedIn, owner: Member) -> None:
-    """The owner's bin and branch are for its own sorter."""
-    _put_item(call, done)
-    routing = Routing.HOLD_ELSEWHERE if done.routing in _FOR_A_HOLD else Routing.TRANSFER
-    call.put(alert=True, CV=_ALERTS[routing], CT=owner.code)
-    call.say(items.belongs_to(owner))

@@ -20,6 +20,8 @@ from router.sip2.status import OPEN
 from router.sip2.visit import Visit
 
 _MOST_LOGINS = 3
+#: Messages of any kind, since each is a line in the log.
+_MOST_BEFORE_LOGIN = 20
 #: In a row. Terminals give up after three resends.
 _MOST_UNREADABLE = 5
 #: After that, a terminal that repeats a read or a failed write is trying again.
@@ -52,6 +54,7 @@ class Session:
         self._visit = Visit(door.clock)
         self._connected = door.journal.turn()
         self._failed_logins = 0
+        self._before_login = 0
         self._unreadable = 0
         self._checksums = False
         self._sent: bytes | None = None
@@ -84,6 +87,7 @@ class Session:
         if self.revoked:
             self.over = True
             return None
+        self._before_login += self._login is None
         settings = self._door.settings
         own = settings.terminals[self._login.name].encoding if self._login else None
         codec = _codec(own or settings.encoding, self.delimiter)
@@ -94,7 +98,7 @@ class Session:
         except Malformed as error:
             return self._ask_again(codec, isinstance(error, BadChecksum))
         self._unreadable, self._checksums = 0, request.checksum
-        if self._login is None and request.code not in OPEN:
+        if self._login is None and (request.code not in OPEN or self._before_login > _MOST_BEFORE_LOGIN):
             self.reject(Rejection.NOT_LOGGED_IN)
             self.over = True
             return None

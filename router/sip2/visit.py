@@ -42,7 +42,7 @@ class Visit:
     def end(self) -> None:
         self._entered = None
 
-    def entered(self, card: str) -> _Entered | None:
+    def entered(self, card: str | None) -> _Entered | None:
         entered = self._entered
         return (
             entered if entered and entered.card == card and self._clock.monotonic() < entered.until else None
@@ -55,14 +55,13 @@ class Visit:
 async def prove(call: Call) -> Account:
     """The account that a request may act on. Raises `Unproven`."""
     request, visit = call.request, call.visit
-    card, pin = _card(call), request.get("AD")
-    entered = visit.entered(card)
+    pin, entered = request.get("AD"), visit.entered(request.text("AA"))
     # Someone who signs in with a blank PIN must not inherit the last visit.
     signs_in_anew = request.code in _OPENINGS and not pin and (pin == "" or not call.terminal.require_pin)
     if entered is None or signs_in_anew:
         visit.end()
         entered = None
-    pin = pin or (entered.pin if entered else None)
+    card, pin = _card(call), pin or (entered.pin if entered else None)
     if not pin:
         if call.terminal.require_pin:
             raise Unproven("Please enter your PIN")
