@@ -6,13 +6,15 @@ from backends.contract import TimeLimit
 
 
 class Call:
-    __slots__ = ("deadline", "latest", "limit", "writes")
+    __slots__ = ("deadline", "latest", "limit", "write_by", "writes")
 
     def __init__(self, deadline: float) -> None:
         self.deadline = deadline
         #: The furthest that `extend_to` can move the deadline.
         self.latest = float("inf")
         self.limit: TimeLimit | None = None
+        #: A first write must leave by then, or the deadline could cut it off in mid-air.
+        self.write_by = deadline
         #: Writes that have left and may have been carried out.
         self.writes = 0
 

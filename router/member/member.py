@@ -132,8 +132,8 @@ class Member:
         """
         channel = self._channel(protocol)
         call = Call(self.patron_deadline() if deadline is None else deadline)
-        if call.deadline - self.clock.monotonic() < self.policy.patron_deadline / 20:
-            # Cut off in mid-air, its outcome would be unknown.
+        call.write_by -= self.policy.patron_deadline / 20
+        if self.clock.monotonic() > call.write_by:
             raise self.blame(Timeout("too little time was left to send it"))
 
         async def send() -> T:

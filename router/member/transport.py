@@ -15,7 +15,7 @@ import aiohttp
 import msgspec
 from yarl import URL
 
-from backends.contract import BadResponse, Clock, Fault, MemberError, Params, Response, Unreachable
+from backends.contract import BadResponse, Clock, Fault, MemberError, Params, Response, Timeout, Unreachable
 from router.config.model import Policy
 from router.member.call import current_call
 from router.member.limiter import Limiter
@@ -83,11 +83,12 @@ class HttpTransport:
     ) -> Response:
         call = current_call.get()
         await self._limiter.acquire(call)
-        self._stats.requests += 1
-        if write:
-            self.sending_write()
-        carried_out = True
+        carried_out = sent = False
         try:
+            if write:
+                self.sending_write()
+            self._stats.requests += 1
+            carried_out = sent = True
             async with self._session(write, cookies).request(
                 method,
                 url,
@@ -106,7 +107,7 @@ class HttpTransport:
             carried_out = carried_out and not isinstance(error, aiohttp.ClientConnectorError)
             raise _fault(error) from None
         finally:
-            if write and call is not None and not carried_out:
+            if write and sent and call is not None and not carried_out:
                 call.writes -= 1
             self._limiter.release()
 
@@ -163,6 +164,8 @@ class HttpTransport:
 
     def sending_write(self) -> None:
         if call := current_call.get():
+            if not call.writes and self._clock.monotonic() > call.write_by:
+                raise Timeout("too little time was left to send it")
             call.writes += 1
 
     def tls(self) -> ssl.SSLContext:

@@ -134,3 +134,16 @@ async def test_a_short_retry_after_is_waited_for_within_the_deadline(start_route
     await until(lambda: router.service.consortium.members["a"].main.limiter.queued)
     await clock.advance(2.01)
     assert await waiting == "ok"
+
+
+async def test_a_write_whose_turn_comes_too_late_is_not_sent(start_router, daia, clock):
+    a = await daia()
+    member = (await start_router({"a": a.settings()})).service.consortium.members["a"]
+    member.main.limiter.pause(19.5)
+    writing = asyncio.create_task(
+        member.write(Statuses, lambda b: b.context.transport.request("POST", a.url))
+    )
+    await clock.advance(19.6)
+    await until(writing.done)
+    assert (a.requests, member.main.limiter.on_wire, member.up) == ([], 0, None)
+    assert writing.exception().code == "timeout"
