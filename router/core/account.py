@@ -28,6 +28,7 @@ from backends.contract import (
     LoanHistory,
     Loans,
     OfflineLoans,
+    OutcomeUnknown,
     Patron,
     PatronBlocking,
     Payment,
@@ -152,7 +153,8 @@ class Account:
             offset = 0
             while not own.keys() >= set(ids):
                 page = await self.history(offset, _HISTORY_PAGE)
-                if not page.loans:
+                # A member that ignores the offset sends the same page for ever.
+                if own.keys() >= {loan.id for loan in page.loans}:
                     raise Refused(Reason.UNKNOWN, "A selected loan is not in this account's history")
                 own.update((loan.id, loan) for loan in page.loans)
                 offset += len(page.loans)
@@ -172,9 +174,11 @@ class Account:
 
         if not reference:
             return await register()
-        return await self.ledger.once(
-            self.member.pseudonym(self.patron.id, reference, str(amount.normalize())), register
-        )
+        key = self.member.pseudonym(self.patron.id, reference, str(amount.normalize()))
+        try:
+            return await self.ledger.once(key, register, self.deadline)
+        except OutcomeUnknown as fault:
+            raise self.member.blame(fault) from None
 
     async def check_out(self, checkout: Checkout) -> CheckedOut:
         return await self.member.write(

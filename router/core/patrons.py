@@ -22,6 +22,7 @@ from backends.contract import (
     RateLimited,
     Reason,
     Refused,
+    Timeout,
     Unsupported,
 )
 from router.core.account import Account
@@ -101,7 +102,11 @@ class Patrons:
         member.backend(PasswordChange)
         # The member must see the old PIN now; what was remembered may have been changed at the desk.
         await self._forget(account)
-        proven = await self.login(member, patron.username, old)
+        try:
+            with member.clock.timeout(account.deadline - member.clock.monotonic()):
+                proven = await self.login(member, patron.username, old)
+        except Timeout as fault:
+            raise member.blame(fault) from None
         if proven is None or proven.patron.id != patron.id:
             raise Refused(Reason.WRONG_PASSWORD, "The old PIN is not right")
         if not new:

@@ -1,9 +1,10 @@
 """Splitting a payment over fines, and making sure that it is registered once."""
 
+import asyncio
 from collections.abc import Awaitable, Callable, Sequence
 from decimal import Decimal
 
-from backends.contract import Clock, Fault, Fine, OutcomeUnknown, Reason, Refused
+from backends.contract import Clock, Fault, Fine, OutcomeUnknown, Reason, Refused, Timeout
 from router.core.memory import Memory
 from router.shared.link import Link
 
@@ -49,10 +50,26 @@ class Ledger:
     """Payment systems send a registration again when it seemed to fail, and members would book it twice."""
 
     def __init__(self, clock: Clock, link: Link | None) -> None:
+        self._clock = clock
         self._link = link
         self._seen: Memory[bytes, bytes] = Memory(clock, _PAYMENTS)
+        self._under_way: dict[bytes, asyncio.Event] = {}
 
-    async def once(self, payment: bytes, register: Callable[[], Awaitable[None]]) -> None:
+    async def once(self, payment: bytes, register: Callable[[], Awaitable[None]], deadline: float) -> None:
+        """A repeat waits for the sending before it, whose outcome is about to be known."""
+        try:
+            with self._clock.timeout(deadline - self._clock.monotonic()):
+                while earlier := self._under_way.get(payment):
+                    await earlier.wait()
+        except Timeout:
+            raise OutcomeUnknown("this payment was sent before, and is still under way") from None
+        self._under_way[payment] = asyncio.Event()
+        try:
+            await self._register(payment, register)
+        finally:
+            self._under_way.pop(payment).set()
+
+    async def _register(self, payment: bytes, register: Callable[[], Awaitable[None]]) -> None:
         state = self._seen.get(payment)
         if state is None:
             self._seen.put(payment, _SENT, _REMEMBERED_SECONDS)
