@@ -22,6 +22,8 @@ class Answer(Struct):
     stale: bool = False
     #: A front door's encoding of it, and the id that it was encoded for.
     encoded: tuple[str, bytes] | None = None
+    #: When the member last failed to give a newer one.
+    failed: float = float("-inf")
 
 
 Outcome = Answer | Fault
@@ -62,6 +64,15 @@ class Cache:
         if not answer.holdings.items and not answer.holdings.electronic:
             return None
         return Answer(answer.holdings, answer.as_of, answer.fetched, stale=True)
+
+    def note_failure(self, key: Key, now: float) -> None:
+        if (answer := self._entries.get(key)) is not None:
+            answer.failed = now
+
+    def failed_lately(self, key: Key, now: float) -> bool:
+        """So lately that the answer, had there been one, would still be fresh."""
+        answer = self._entries.get(key)
+        return answer is not None and now - answer.failed < self._policy.ttl
 
     def put(self, key: Key, answer: Answer) -> None:
         self.remove(key)

@@ -32,6 +32,9 @@ from router.shared.pace import Pace
 
 T = TypeVar("T")
 
+#: In ten seconds, so that a quiet member's answers are fresh again as soon as it is back.
+_FREE_REPEATS = 10
+
 
 class Channel:
     def __init__(self, code: str, connection: Connection, stats: MemberStats, around: Surroundings) -> None:
@@ -63,6 +66,10 @@ class Channel:
         )
         self.backend: Backend[Any] = connection.kind.backend(connection.settings, context)
         self.capabilities = capabilities_of(type(self.backend)) - self.backend.lacks
+
+    def may_ask_again(self) -> bool:
+        """For a look-up that a healthy member would have been spared, since its answer would be cached."""
+        return bool(self.breaker.state) or self._retrier.budget.spend(_FREE_REPEATS)
 
     def spawn(self, work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
         """Run work that must outlive a caller who hangs up."""

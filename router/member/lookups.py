@@ -81,7 +81,7 @@ class Lookups:
         self._boarding: Flight | None = None
 
     def ask(self, key: Key, now: float) -> Answer | Flight:
-        """A fresh answer, or the flight to wait for and then `collect` from."""
+        """An answer from the cache, or the flight to wait for and then `collect` from."""
         if (answer := self.cache.fresh(key, now)) is not None:
             self._stats.cache_hits += 1
             self._stats.fresh += 1
@@ -89,6 +89,9 @@ class Lookups:
         self._stats.cache_misses += 1
         flight = self._flights.get(key)
         if flight is None:
+            if self.cache.failed_lately(key, now) and (stale := self._instead_of_asking(key, now)):
+                self._stats.stale += 1
+                return stale
             flight = self._flights[key] = self._board(key, now)
         flight.call.extend_to(now + self.deadline)
         return flight
@@ -97,7 +100,7 @@ class Lookups:
         outcome = Timeout() if flight.outcomes is None else flight.outcomes[key]
         if isinstance(outcome, Answer):
             self._stats.fresh += 1
-        elif (stale := self.cache.stale(key, self._clock.monotonic())) is not None:
+        elif not isinstance(outcome, NotFound) and (stale := self.cache.stale(key, self._clock.monotonic())):
             self._stats.stale += 1
             return stale
         else:
@@ -126,9 +129,18 @@ class Lookups:
         for key in [key for key in self._flights if record_of(key) == record_id]:
             del self._flights[key]
 
-    def _board(self, key: Key, now: float) -> Flight:
+    def _instead_of_asking(self, key: Key, now: float) -> Answer | None:
+        """Failures are not cached, so a flaky member would be asked for popular records again and again."""
+        stale = self.cache.stale(key, now)
+        return None if stale is None or self._with_room(key) or self.channel.may_ask_again() else stale
+
+    def _with_room(self, key: Key) -> Flight | None:
         flight = self._boarding if isinstance(key, str) else None
-        if flight is None or len(flight.keys) >= cast(Statuses, self.channel.backend).batch_size:
+        full = flight is None or len(flight.keys) >= cast(Statuses, self.channel.backend).batch_size
+        return None if full else flight
+
+    def _board(self, key: Key, now: float) -> Flight:
+        if (flight := self._with_room(key)) is None:
             flight = Flight(now + self.deadline)
             flight.generation = self.mirror.generation if self.mirror else None
             if isinstance(key, str):
@@ -167,6 +179,8 @@ class Lookups:
                     self.cache.put(key, outcome)
                 elif isinstance(outcome, NotFound):
                     self.cache.remove(key)
+                elif outcome.blames_member:
+                    self.cache.note_failure(key, self._clock.monotonic())
         flight.outcomes = outcomes
         for watcher in flight.watchers:
             watcher()

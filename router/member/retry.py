@@ -14,14 +14,16 @@ from router.observe.stats import MemberStats
 T = TypeVar("T")
 
 _WINDOW = 10
-_SHARE = 0.2
+#: A failing member may get a fifth more than usual, and failures cost requests that are not counted
+#: here: new connections, new logins, and batches asked for in halves.
+_SHARE = 0.1
 _FLOOR = 3
 _FIRST_BACKOFF = 0.1
 _LONGEST_BACKOFF = 2.0
 
 
 class RetryBudget:
-    """Within any ten seconds: a fifth of the calls, or three if that is more."""
+    """Within any ten seconds: a tenth of the calls, or three if that is more."""
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
@@ -31,10 +33,10 @@ class RetryBudget:
     def count_call(self) -> None:
         self._current()[1] += 1
 
-    def spend(self) -> bool:
+    def spend(self, floor: int = _FLOOR) -> bool:
         current = self._current()
         calls, retries = (sum(second[index] for second in self._seconds) for index in (1, 2))
-        if retries + 1 > max(_FLOOR, calls * _SHARE):
+        if retries + 1 > max(floor, calls * _SHARE):
             return False
         current[2] += 1
         return True

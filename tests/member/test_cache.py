@@ -4,6 +4,7 @@ import asyncio
 
 import pytest
 
+from backends.contract import NotFound
 from router.core.availability import statuses
 from router.core.ids import Id
 from tests.support.clock import settle, until
@@ -150,3 +151,16 @@ async def test_a_look_up_that_began_before_a_write_is_not_cached_or_joined(start
     a.recover()
     await before
     assert (await router.call("getStatus", id="a.1"))[0]["callnumber"] == "after"
+
+
+async def test_a_record_that_is_gone_is_not_answered_from_the_cache(start_router, clock):
+    router = await start_router({"a": {"kind": "demo", "latency": "1s"}})
+    first = ask(router, "a.1")
+    await clock.advance(12)
+    assert first.result()[0].outcome.holdings.total
+    del router.backend("a").library.titles["1"]
+    second = ask(router, "a.1")
+    await settle()
+    router.service.consortium.members["a"].lookups.forget(None)
+    await clock.advance(1)
+    assert isinstance(second.result()[0].outcome, NotFound)

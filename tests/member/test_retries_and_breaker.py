@@ -1,4 +1,5 @@
 import asyncio
+from random import Random
 
 import pytest
 from aiohttp import web
@@ -47,15 +48,44 @@ async def test_no_retry_is_made_that_would_start_after_the_deadline(start_router
     assert len(a.requests) == 1
 
 
-async def test_retries_add_at_most_a_fifth_to_a_failing_members_load(start_router, a, clock):
+async def test_retries_add_at_most_a_tenth_to_a_failing_members_load(start_router, a, clock):
     router = await start_router({"a": a.settings(breaker={"failures": 1000})})
     a.fail("500")
     for number in range(100):
         await router.codes(f"a.{number}")
-    assert len(a.requests) == 120
+    assert len(a.requests) == 110
     await clock.advance(11)
     await router.codes("a.later")
-    assert len(a.requests) == 123
+    assert len(a.requests) == 113
+
+
+async def test_a_flaky_member_gets_at_most_a_fifth_more_than_a_healthy_one(start_router, daia, a, clock):
+    """Besides the retries, it would be asked again for all that a healthy one has had cached."""
+    twin, dice = await daia(), Random(1)
+    policy = {"cache": {"ttl": "1s"}, "breaker": {"failures": 1000}}
+    router = await start_router(
+        {"a": a.settings(batch_size=1), "twin": twin.settings(batch_size=1)}, defaults=policy
+    )
+    ids = [f"{member}.{record}" for member in ("a", "twin") for record in range(15)]
+    await router.codes(*ids)
+    a.fail("500", when=lambda seen: dice.random() < 0.4)
+    for _ in range(40):
+        await clock.advance(0.25)
+        assert set(await router.codes(*ids)) <= {"ok", "stale"}
+    assert 1 < len(a.requests) / len(twin.requests) <= 1.2
+    a.recover()
+    await clock.advance(1)
+    assert set(await router.codes(*ids)) == {"ok"}
+
+
+async def test_a_quiet_member_is_asked_again_as_soon_as_it_is_back(start_router, a, clock):
+    router = await start_router({"a": a.settings()})
+    await router.codes("a.1")
+    await clock.advance(11)
+    a.fail("500")
+    assert [await router.codes("a.1") for _ in range(4)] == [["stale"]] * 4
+    a.recover()
+    assert await router.codes("a.1") == ["ok"]
 
 
 async def test_the_breaker_opens_rests_probes_once_and_closes(start_router, a, clock, logs):
