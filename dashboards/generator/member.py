@@ -187,7 +187,8 @@ def _kiosks() -> list[Panel]:
         ),
         graph(
             "Kiosk outcomes",
-            "`refused` is the library saying no. An error code means that the kiosk got no real answer.",
+            "`refused` is the library saying no. `replayed` is a write that the kiosk sent again. "
+            "An error code means that the kiosk got no real answer.",
             "reqps",
             {"{{outcome}}": q.split("outcome", messages)},
             stacked=True,
@@ -201,19 +202,19 @@ def _loans() -> list[Panel]:
     return [
         graph(
             "Requests by status",
-            "This member's interlibrary loan requests.",
+            "Requests that this member has made as the borrower.",
             "short",
             {"{{status}}": q.split("status", its("router_ill_requests"), merge="max")},
         ),
         graph(
             "Needing staff",
-            "Requests that the router cannot settle by itself.",
+            "Requests that the router cannot settle, and this member's staff must.",
             "short",
             {"requests": q.or_zero(f"max({its('router_ill_needs_attention')})")},
         ),
         graph(
             "Longest wait",
-            "How long the oldest waiting request has waited.",
+            "The longest that a request has been waiting for this member's next step.",
             "s",
             {"oldest": q.or_zero(f"max({its('router_ill_oldest_waiting_seconds')})")},
         ),

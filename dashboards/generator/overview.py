@@ -176,21 +176,28 @@ def _replicas() -> list[Panel]:
     alive = every("router_calls_in_flight")
     calls = f"sum by (instance) ({q.event_rate(every('router_calls_total'))})"
     return [
-        stat("Replicas", "Replicas that Prometheus can scrape.", "none", f"count({alive})").span(8),
+        stat("Replicas", "Replicas that Prometheus can scrape.", "none", f"count({alive})").span(6),
         stat(
             "Refused a reload",
             "Replicas that still run an old configuration, because the new one had a mistake.",
             "none",
             q.or_zero(f"count({every('router_config_last_reload_successful')} == 0)"),
             red=1,
-        ).span(8),
+        ).span(6),
         stat(
             "Without Redis",
             "Replicas that have `redis` set and are carrying on without it.",
             "none",
             q.or_zero(f"count({every('router_redis_up')} == 0)"),
             orange=1,
-        ).span(8),
+        ).span(6),
+        stat(
+            "Without the loan database",
+            "Replicas that have `ill` set and cannot use its database.",
+            "none",
+            q.or_zero(f"count({every('router_ill_database_up')} == 0)"),
+            red=1,
+        ).span(6),
         graph(
             "Calls by replica",
             "How evenly the load balancer spreads calls.",

@@ -225,9 +225,17 @@ groups:
           description: '{{ $labels.member }} has {{ $value | printf "%.0f" }} requests left today.'
           runbook: docs/runbook.md#routermemberquotalow
 
-  # Every replica reports the same database, so these take the maximum and never the sum.
   - name: consortium-router-ill
     rules:
+      - alert: RouterIllDatabaseDown
+        expr: count by (job) (router_ill_database_up == 0)
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Interlibrary loan has stopped.
+          description: "Replicas that cannot use its database: {{ $value }}."
+          runbook: docs/runbook.md#routerilldatabasedown
+      # Every replica reports the same database, so these two take the maximum and never the sum.
       - alert: RouterIllRequestStuck
         expr: |
           max by (job, member) (router_ill_oldest_waiting_seconds) > 7 * 86400

@@ -38,7 +38,9 @@ async def test_prometheus_scrapes_the_router_which_has_time_to_drain(tmp_path):
     build = SERVICES["router"]["build"]
     assert (FOLDER / build["context"] / build["dockerfile"]).samefile(DEPLOY / "Dockerfile")
     routing = on_host("router", "/etc/consortium-router/routing.yaml").read_text()
-    (tmp_path / "routing.yaml").write_text(swap(routing, {"${file:secrets/vufind}": KEY}))
+    (tmp_path / "routing.yaml").write_text(
+        swap(routing, {"${file:secrets/vufind}": KEY, "/var/lib": tmp_path})
+    )
     config = load_config(tmp_path / "routing.yaml")
     [job] = yaml.safe_load(on_host("prometheus", "/etc/prometheus/prometheus.yml").read_text())[
         "scrape_configs"

@@ -66,13 +66,13 @@ def test_its_steps_give_a_router_that_runs_as_its_user_and_stops_cleanly(root):
     (config / "secrets").mkdir(parents=True)
     (config / "secrets/vufind").write_text(f"{KEY}\n")
     routing = (DEPLOY / "compose/config/routing.yaml").read_text()
-    (config / "routing.yaml").write_text(swap(routing, {"0.0.0.0:8080": "127.0.0.1:0"}))
+    (config / "routing.yaml").write_text(swap(routing, {"0.0.0.0:8080": "127.0.0.1:0", "/var": root / "var"}))
     [variables], [workdir] = arguments(text, "ENV"), arguments(text, "WORKDIR")
     env = dict(each.replace("$PATH", os.defpath).split("=") for each in variables.split())
     command = [word for name in ("ENTRYPOINT", "CMD") for word in json.loads(arguments(text, name)[0])]
-    run(*as_user, "touch", "ill.db", cwd=workdir)
     with RouterProcess(Path(workdir), command=[*as_user, *command], env=env) as router:
         assert answers(router)
+        assert Path(workdir, "ill.db").stat().st_uid == (os.getuid() or int(user))
         [check] = arguments(text, "HEALTHCHECK")
         check = json.loads(swap(check.partition("CMD")[2], {"8080": router.url.rpartition(":")[2]}))
         run(*as_user, *check, env=env, cwd=workdir)
