@@ -143,6 +143,7 @@ async def test_one_volume_of_a_serial_is_that_volume_at_any_lender(c):
     id = await c.place("south.50", item_id="south-50-7", ids=["east.50"])
     await c.do("south", id, "decline")
     assert [hold.barcode for hold in c.holds("east")] == ["east-50-7"]
+    assert (await c.attempt("east", id, "ship", barcode="east-50-9"))["status"] == "wrong_item"
     assert await c.place("south.50", enumchron="no. 8") != id
     assert (await c.ask("south.50", volume="no. 999"))["success"] is False
 
@@ -204,6 +205,7 @@ async def test_a_refused_renewal_keeps_the_due_date(c):
         ("receive", [("north", "send_back"), ("south", "complete")], 0),
         ("check_out", [("south", "came_back")], 0),
         ("ship", [("north", "lost"), ("south", "complete")], 0),
+        ("ship", [("north", "lost"), ("north", "send_back"), ("south", "complete")], 0),
         ("check_out", [("south", "lost"), ("south", "write_off")], 1),
     ],
 )

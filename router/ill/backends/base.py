@@ -47,7 +47,8 @@ class Backend:
         match action:
             case "receive":
                 request.label = _label(request, form)
-                text = f"Received, and ready for the patron under the barcode {request.label}"
+                # The lender sees this line, and what was scanned may be the patron's card by mistake.
+                text = "Received, and ready for the patron"
             case "check_out":
                 request.lent = change.now
                 text = "Lent to the patron" + (f", due {request.due}" if request.due else "")

@@ -47,7 +47,7 @@ def _rank(copy: Item) -> tuple[bool, int]:
     return copy.state is not State.ON_SHELF, copy.holds or 0
 
 
-def _spelling(volume: str | None) -> str:
+def spelling(volume: str | None) -> str:
     return "".join((volume or "").casefold().split())
 
 
@@ -63,13 +63,13 @@ async def choose(consortium: Consortium, request: Request, but: Collection[str] 
     """A copy on the shelf comes before one that is out; otherwise the sources keep their order."""
     asked = [each for each in lending(consortium, request) if each[1].code not in but]
     answers = await availability.statuses(consortium, [id for id, _, _ in asked])
-    volume, choice = _spelling(request.attributes.get("volume")), Choice()
+    volume, choice = spelling(request.attributes.get("volume")), Choice()
     for (id, member, card), found in zip(asked, answers, strict=True):
         if isinstance(found.outcome, Fault):
             choice.doubt |= not isinstance(found.outcome, NotFound | Unsupported)
             continue
         items = choice.items[str(id)] = found.outcome.holdings.items
-        copies = [each for each in items if lendable(each) and volume in ("", _spelling(each.enumeration))]
+        copies = [each for each in items if lendable(each) and volume in ("", spelling(each.enumeration))]
         if copies:
             choice.offers.append(Offer(member, id.local, card, sorted(copies, key=_rank)))
     choice.offers.sort(key=lambda offer: _rank(offer.copies[0])[0])

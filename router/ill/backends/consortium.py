@@ -49,7 +49,7 @@ GRAPH = CORE.union(
         replace(_CORE["receive"], sources=(SHIPPED,), fields=("barcode",)),
         replace(_CORE["check_out"], fields=()),
         Action("renew", "Renew", BORROWER + PATRON, (CHK,), None),
-        Action("send_back", "Send back to the lender", BORROWER, (RET, RECEIVED), RETURNING),
+        Action("send_back", "Send back to the lender", BORROWER, (RET, RECEIVED, LOST), RETURNING),
         Action("complete", "Check in and complete", LENDER, (RET, RETURNING, LOST), COMP, ("by_hand",)),
         Action("set_due", "Set the due date", LENDER, _AWAY, None, ("due",), ("due",), rare=True),
         Action("came_back", "It came straight back", LENDER, _AWAY, COMP, ("by_hand",), rare=True),

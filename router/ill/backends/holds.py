@@ -267,7 +267,7 @@ class Release(_AtLender):
 
     def done(self, change: Change, step: Step, facts: Facts) -> None:
         if facts.hold_id or facts.remark:
-            text = facts.told(f"The hold at {self._ill.name_of(step.member)} was cancelled")
+            text = facts.told(f"The hold at {self._ill.name_of(step.member)} was removed")
             current = step.member == change.request.lender
             change.log(step.action, text, only=None if current else change.request.borrower)
 

@@ -8,6 +8,7 @@ from backends.contract import Checkout, Fault, Loan, Reason, Refused
 from router.core import desk
 from router.core.account import Account
 from router.ill.backends import holds
+from router.ill.backends.choice import spelling
 from router.ill.backends.lender import Lenders, due_day, find_loan, same, until
 from router.ill.errors import Rejected
 from router.ill.graph import CHK
@@ -91,6 +92,9 @@ class Ship(_OfLoan):
         # A copy that is bound with other titles may belong to one of those.
         if other and not same(data["barcode"], supply.barcode):
             raise Rejected("wrong_item", f"This barcode belongs to another title: {found.title or record}")
+        volume = job.request.attributes.get("volume")
+        if volume and spelling(found.item.enumeration) not in ("", spelling(volume)):
+            raise Rejected("wrong_item", f"This is {found.item.enumeration}, and {volume} was asked for")
         data["item_id"] = found.item.id
 
     async def ask(self, job: Job) -> Facts | None:

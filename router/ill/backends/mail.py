@@ -42,7 +42,8 @@ class Mail(Errand):
         message["From"] = Address(self._ill.name_of(borrower), addr_spec=smtp.sender)
         message["To"] = [Address(name, addr_spec=address) for address, name in names.items()]
         message["Reply-To"] = reply_to
-        message["Subject"] = data["subject"]
+        # Python would decode what looks like an encoded word, line breaks and all.
+        message["Subject"] = data["subject"].replace("=?", "= ?")
         message["Date"] = format_datetime(self._ill.clock.now())
         message["Message-ID"] = f"<{job.step.id}@{smtp.sender.partition('@')[2]}>"
         message.set_content(data["body"])

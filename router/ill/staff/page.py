@@ -28,7 +28,7 @@ Handler = Callable[[web.Request, "Ill"], Awaitable[web.Response]]
 LABELS = {
     "barcode": "Barcode",
     "due": "Due date",
-    "by_hand": "Done by hand in our own system: only record it",
+    "by_hand": "Done by hand: only record it",
     "reason": "Reason, for the borrowing library",
     "backend": "Supply route",
     "sources": "Records at other members, one a line",

@@ -43,7 +43,6 @@ class Database:
                 await self._limited(self._prepare_file(self._path))
             if await self._limited(self._revision()) != REVISION:
                 await asyncio.to_thread(_upgrade, self._url)
-                log.info("ill_database_migrated", format=REVISION)
         except Exception as error:
             # No data is involved yet, so the driver's words are safe. They never quote the password.
             cause = _cause(error)
@@ -51,8 +50,8 @@ class Database:
             if isinstance(error, Unusable) or (self._path and not _is_busy(error)):
                 raise Unusable(f"ill.database{f' ({self._path})' if self._path else ''}: {cause}") from None
             raise DatabaseDown from None
-        if self._cause:
-            log.info("ill_database_back")
+        if not self.up:
+            log.info("ill_database_ready", format=REVISION)
         self.up, self._cause = True, None
 
     async def _prepare_file(self, path: str) -> None:

@@ -17,10 +17,12 @@ import msgspec
 from msgspec.structs import replace
 
 from backends.contract import Fault, OutcomeUnknown, Refused
+from router.errors import Internal
 from router.ill.errors import DatabaseDown, Rejected
 from router.ill.model import ROUTER, Actor, Report, Request, Step
 from router.ill.workflow.change import Change
 from router.ill.workflow.errand import ByHand, Errand, Facts, Plan
+from router.observe.logs import describe, log
 
 if TYPE_CHECKING:
     from router.ill.service import Ill
@@ -101,10 +103,14 @@ class Job:
                 outcome = await outcome.send(deadline)
         except OutcomeUnknown:
             return None
-        except DatabaseDown:
+        except (DatabaseDown, _Overtaken):
             raise
         except (Refused, Fault) as error:
             return await self._fail(error)
+        except Exception as error:
+            # A mistake of ours. The step must not block its request for ever.
+            log.error("ill_step_failed", **describe(error))
+            return None if self.step.settles else await self._fail(Internal())
         return await self._finish(outcome)
 
     def _mark_sent(self, step: Step, last: datetime) -> None:
