@@ -22,7 +22,7 @@ from router.core.account import Account
 from router.sip2 import interlibrary, items
 from router.sip2.call import Call
 from router.sip2.door import Step
-from router.sip2.visit import prove, prove_offline
+from router.sip2.visit import Unproven, prove, prove_offline
 from router.sip2.words import explain
 
 _IN_THE_LIBRARY = (State.ON_SHELF, State.HOLD_SHELF, State.RESHELVING)
@@ -31,13 +31,15 @@ _LONGEST_LOAN = timedelta(days=3660)
 
 async def check_out(call: Call) -> None:
     barcode = call.barcode()
-    if not call.request.flag("BI"):
+    if call.request.flag("BI"):
+        _check_cancellation(call, barcode)
+    else:
         call.door.note_step(call.name, barcode, Step.NOTHING)
-    elif call.door.last_step(call.name, barcode) is Step.NOTHING:
-        raise Refused(Reason.NOT_ALLOWED, "No loan was ended, so there is nothing to undo")
-    elif not call.request.text("AA"):
-        raise Refused(Reason.NOT_ALLOWED, "The return cannot be undone here. Please ask at the desk.")
-    account = await _account(call)
+    try:
+        account = await _account(call)
+    except Unproven as refusal:
+        call.put(BL=refusal.known, CQ=False)
+        raise
     borrowed = await interlibrary.find(call, barcode)
     details = borrowed or await items.describe(call, barcode)
     _put_item(call, details)
@@ -51,21 +53,17 @@ async def check_out(call: Call) -> None:
         _explain_refusal(call, refusal, details)
         raise
     call.door.note_step(call.name, barcode, Step.RENEWED if done.renewed else Step.LENT)
-    magnetic = details.magnetic if details and done.magnetic is None else done.magnetic
-    stays_inside = details is not None and details.item.state is State.LIBRARY_USE
-    call.put(
-        ok=True,
-        renewed=done.renewed,
-        magnetic=magnetic,
-        desensitize=not magnetic and not stays_inside,
-        AJ=done.loan.title,
-        AH=done.loan.due,
-    )
-    _put_fee(call, done.fee, details)
-    call.say(details.item.status if details and stays_inside else None)
-    call.say(done.message)
+    _put_lent(call, done, details)
     if not borrowed:
         await items.keep_properties(call, barcode)
+
+
+def _check_cancellation(call: Call, barcode: str) -> None:
+    """The terminal could not finish a checkin, and has given the item back to the patron."""
+    if call.door.last_step(call.name, barcode) is Step.NOTHING:
+        raise Refused(Reason.NOT_ALLOWED, "No loan was ended, so there is nothing to undo")
+    if not call.request.text("AA"):
+        raise Refused(Reason.NOT_ALLOWED, "The return cannot be undone here. Please ask at the desk.")
 
 
 async def _lend(call: Call, account: Account, details: ItemDetails | None) -> CheckedOut:
@@ -168,7 +166,11 @@ async def _record_offline(call: Call, account: Account, barcode: str) -> Checked
     # A terminal that gave no due date may fill the field with the time of the loan.
     if due and due <= (call.moment("date") or at):
         due = None
-    return await account.record_offline_loan(_checkout(call, barcode), at, due)
+    done = await account.record_offline_loan(_checkout(call, barcode), at, due)
+    if due and (done.loan.due is None or call.day(done.loan.due) != call.day(due)):
+        call.outcome = "partial"
+        call.say(f"Recorded, but the library system did not confirm the due date {call.day(due)}")
+    return done
 
 
 def _refuse_offline_interlibrary(call: Call) -> None:
@@ -205,12 +207,30 @@ def _put_item(call: Call, details: ItemDetails | None) -> None:
         call.put(AJ=details.title, magnetic=details.magnetic, CK=details.media_type, CH=details.properties)
 
 
+def _put_lent(call: Call, done: CheckedOut, details: ItemDetails | None) -> None:
+    magnetic = details.magnetic if details and done.magnetic is None else done.magnetic
+    stays_inside = details is not None and details.item.state is State.LIBRARY_USE
+    _put_fee(call, done.fee, details)
+    call.put(
+        ok=True,
+        renewed=done.renewed,
+        magnetic=magnetic,
+        desensitize=not magnetic and not stays_inside,
+        AJ=done.loan.title,
+        AH=done.loan.due,
+    )
+    call.say(details.item.status if details and stays_inside else None)
+    call.say(done.message)
+
+
 def _put_fee(call: Call, fee: Decimal | None, details: ItemDetails | None) -> None:
     if fee:
         call.put(BT=items.fee_type(details), BH=call.member.policy.currency, BV=call.money(fee))
 
 
 def _explain_refusal(call: Call, refusal: Refused, details: ItemDetails | None) -> None:
+    # Not in the standard, but OpenNCIP and Koha tell a terminal this way that the card was not the cause.
+    call.put(BL=True)
     if refusal.reason is Reason.FEE_REQUIRED and details:
         # The terminal then asks the patron, and sends the checkout again with BO=Y.
         _put_fee(call, details.fee, details)

@@ -15,7 +15,7 @@ from router.sip2.words import NO_SUCH_CARD, WRONG_PIN
 #: Of silence, for terminals that never end a session. Paying by card takes a few minutes.
 VISIT_SECONDS = 300.0
 #: A patron signs in with one of these.
-_OPENINGS = (Code.PATRON_STATUS, Code.PATRON_INFORMATION)
+_OPENINGS = (Code.PATRON_STATUS, Code.PATRON_INFORMATION, Code.ENABLE_PATRON)
 
 
 class Unproven(Refused):

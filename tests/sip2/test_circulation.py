@@ -240,6 +240,13 @@ async def test_an_offline_loan_that_cannot_be_honoured_is_refused_and_logged(sta
     ]
 
 
+@pytest.mark.parametrize("booked", ["", "20260511    180000"])
+async def test_an_offline_loan_says_so_where_its_due_date_was_not_kept(remote, fake, booked):
+    fake.say("11", f"121NNY20260310    100000AO|AA21000002|AB3001|AJTitle|AH{booked}|")
+    reply = await (await remote.patron()).checkout("3001", offline="Y", due=PROMISED)
+    assert reply.ok and reply.screen.endswith("did not confirm the due date 2026-04-20")
+
+
 async def test_an_offline_return_says_so_where_its_date_may_be_lost(start):
     kiosk = await (await start(north={"disable": ["offline_loans"]})).kiosk()
     reply = await kiosk.checkin("north-2-1", offline="Y", returned=EARLIER)
