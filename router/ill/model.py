@@ -45,6 +45,8 @@ class Supply(Struct, frozen=True, kw_only=True):
     location: str = ""
     callnumber: str = ""
     hold_id: str | None = None
+    #: The barcodes of the record's copies, where the lender's holds do not name its records.
+    siblings: tuple[str, ...] = ()
 
 
 class Step(Struct, kw_only=True):

@@ -6,7 +6,7 @@ import pytest
 from playwright.async_api import async_playwright, expect
 
 from backends.contract import Clock
-from tests.backends.koha.test_peer import give_back, member
+from tests.backends.koha.test_peer import environment, give_back, member
 from tests.clients.vufind.harness import KEY, Relay
 from tests.ill.harness import DEMO, Consortium, patron
 from tests.support.tools import tool
@@ -15,11 +15,17 @@ CARD, PIN = "28885001", "5001"
 SLOW = {"deadline": "60s", "patron_deadline": "60s", "cache": {"ttl": "0s"}}
 
 
-async def test_a_request_goes_through_with_koha_as_the_lender(start_router, database):
+@pytest.mark.parametrize("protocol", ["rest", "sip2"])
+async def test_a_request_goes_through_with_koha_as_the_lender(start_router, database, protocol):
     ill = {"database": database, "members": {"south": {"cards": {"north": {"number": CARD, "pin": PIN}}}}}
     members = {"north": DEMO["north"], "south": member()}
+    # Koha's own account of what the router did, whichever way it did it.
+    members["koha"] = member()
+    if protocol == "sip2":
+        login = {name: environment(f"SIP2_{name.upper()}") for name in ("address", "username", "password")}
+        members["south"] = {"kind": "sip2", "institution": "CPL", "availability": member(), **login}
     c = Consortium(await start_router(members, clock=Clock(), defaults=SLOW, ill=ill))
-    standing = await c.router.login("south", CARD, PIN)
+    standing = await c.router.login("koha", CARD, PIN)
 
     async def at_koha():
         await c.idle()
@@ -29,12 +35,18 @@ async def test_a_request_goes_through_with_koha_as_the_lender(start_router, data
 
     assert await at_koha() == ([], [])
     cancelled = await c.place("south.49")
-    assert await at_koha() == (["south.49"], [])
+    assert await at_koha() == (["koha.49"], [])
     await c.call("cancelILLRequests", cancelDetails={"patron": patron(), "details": [f"ill:{cancelled}"]})
+    if protocol == "sip2":
+        # There, Koha cancels a hold only once a copy is set aside for it.
+        await c.idle()
+        assert "cancel it there" in (await c.problems(cancelled, "south"))[0]["problem"]
+        [hold] = await c.call("getMyHolds", patron=standing)
+        await c.call("cancelHolds", cancelDetails={"patron": standing, "details": [hold["cancel_details"]]})
     assert await at_koha() == ([], [])
 
     id = await c.place("south.48")
-    assert await at_koha() == (["south.48"], [])
+    assert await at_koha() == (["koha.48"], [])
     barcode = (await c.show(id))["barcode"]
     try:
         lent = await c.take_to(id, "check_out")
@@ -43,12 +55,14 @@ async def test_a_request_goes_through_with_koha_as_the_lender(start_router, data
         assert renewed["due"] > lent["due"]
         assert await at_koha() == ([], [(barcode, renewed["due"])])
         await c.take_to(id, "send_back", first="check_in")
-        # Koha 24.05 has no checkin in its API.
-        assert (await c.attempt("south", id, "complete"))["status"] == "by_hand"
+        if protocol == "rest":
+            # Koha 24.05 has no checkin in its API.
+            assert (await c.attempt("south", id, "complete"))["status"] == "by_hand"
+            await give_back(barcode)
+        assert (await c.do("south", id, "complete"))["status"] == "COMP"
+        assert (await at_koha(), (await c.show(id))["steps"]) == (([], []), [])
     finally:
         await give_back(barcode)
-    assert (await c.do("south", id, "complete"))["status"] == "COMP"
-    assert (await at_koha(), (await c.show(id))["steps"]) == (([], []), [])
 
 
 @pytest.fixture

@@ -3,7 +3,9 @@
 import asyncio
 
 import pytest
+from msgspec.structs import replace
 
+from backends.contract import Hold, Unreachable
 from router.ill.errors import DatabaseDown
 from router.ill.workflow.job import Job
 from tests.ill.harness import STANDING, demo, patron
@@ -277,3 +279,27 @@ async def test_a_replica_that_stalls_after_recording_a_step_does_not_send_it_lat
     monkeypatch.setattr(Job, "_mark_sent", stall)
     assert (await c.attempt("south", id, "ship"))["status"] == "timeout"
     assert posts(koha, "checkouts") == []
+
+
+async def test_a_hold_that_is_listed_under_another_copy_is_neither_doubled_nor_taken_for_gone(
+    start, monkeypatch
+):
+    c = await start(demo(south={"availability": {"kind": "demo"}}))
+    backend = c.router.backend("south")
+    place_hold = backend.place_hold
+
+    async def as_koha_does_over_sip2(patron, request):
+        await place_hold(patron, replace(request, item_id="south-1-2"))
+        if lose_answer:
+            raise Unreachable
+        return Hold(id=request.barcode, barcode=request.barcode)
+
+    monkeypatch.setattr(backend, "place_hold", as_koha_does_over_sip2)
+    lose_answer = True
+    id = await c.place()
+    assert (await c.status(id), len(c.holds())) == ("REQ", 1)
+    await c.do("north", id, "cancel")
+    lose_answer = False
+    id = await c.place()
+    await c.do("north", id, "cancel")
+    assert (len(c.holds()), len(await c.problems(id, "south"))) == (1, 1)

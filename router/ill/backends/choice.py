@@ -19,6 +19,8 @@ class Offer:
     card: str
     #: The best first.
     copies: list[Item]
+    #: Of all the record's copies.
+    barcodes: tuple[str, ...]
 
     def supply(self, copy: Item, this_copy: bool) -> Supply:
         return Supply(
@@ -31,6 +33,7 @@ class Offer:
             barcode=copy.barcode,
             location=copy.location,
             callnumber=copy.callnumber,
+            siblings=self.barcodes if self.member.config.availability else (),
         )
 
 
@@ -71,6 +74,7 @@ async def choose(consortium: Consortium, request: Request, but: Collection[str] 
         items = choice.items[str(id)] = found.outcome.holdings.items
         copies = [each for each in items if lendable(each) and volume in ("", spelling(each.enumeration))]
         if copies:
-            choice.offers.append(Offer(member, id.local, card, sorted(copies, key=_rank)))
+            barcodes = tuple(each.barcode for each in items if each.barcode)
+            choice.offers.append(Offer(member, id.local, card, sorted(copies, key=_rank), barcodes))
     choice.offers.sort(key=lambda offer: _rank(offer.copies[0])[0])
     return choice

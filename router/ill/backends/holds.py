@@ -38,11 +38,16 @@ def _supply(step: Step) -> Supply:
 
 def _is_for(account: Account, hold: Hold, supply: Supply) -> bool | None:
     """Whether it could be the hold for that supply; None if the lender does not say what it is on."""
+    # With another system answering for its records, a member's ids need not be those of its holds.
+    # And over SIP2, Koha makes it a hold on the title, which it lists under any copy's barcode.
+    if account.member.config.availability:
+        return (
+            any(same(hold.barcode, each) for each in supply.siblings)
+            if hold.barcode and supply.siblings
+            else None
+        )
     if supply.this_copy and hold.barcode and supply.barcode:
         return same(hold.barcode, supply.barcode)
-    # With another system answering for its records, a member's ids need not be those of its holds.
-    if account.member.config.availability:
-        return None
     if supply.this_copy and same(hold.item_id, supply.item_id):
         return True
     canonical = account.member.main.backend.canonical_id
@@ -229,19 +234,20 @@ class Release(_AtLender):
     label = "Cancelling the hold at the lender"
     allows = None
 
-    async def _standing(self, job: Job, capability: str) -> tuple[Account, Hold | None]:
+    async def _standing(self, job: Job) -> tuple[Account, Hold | None]:
         supply = _supply(job.step)
-        account = await self._lenders.account(job.request.borrower, supply, capability)
+        account = await self._lenders.account(job.request.borrower, supply, "holds")
         holds = await account.holds()
-        if supply.hold_id is not None:
-            return account, next((hold for hold in holds if hold.id == supply.hold_id), None)
-        # Without its id, a hold on the title could be another request's.
+        own = next((hold for hold in holds if hold.id == supply.hold_id), None)
+        if own or (supply.hold_id is not None and not account.member.config.availability):
+            return account, own
+        # Without an id to go by, a hold on the title could be another request's.
         if any(_is_for(account, hold, supply) is not False for hold in holds):
             raise ByHand
         return account, None
 
     async def prepare(self, job: Job) -> Plan | Facts:
-        account, hold = await self._standing(job, "holds")
+        account, hold = await self._standing(job)
         if hold is None:
             return Facts()
         if "cancel_hold" not in account.member.capabilities or not hold.cancellable:
@@ -256,7 +262,7 @@ class Release(_AtLender):
         return Plan(send, account.member.policy.patron_deadline)
 
     async def ask(self, job: Job) -> Facts | None:
-        return None if (await self._standing(job, "holds"))[1] else Facts()
+        return None if (await self._standing(job))[1] else Facts()
 
     def question(self, request: Request, step: Step) -> str:
         return f"Look in your own system: has the hold for {_in_words(request, _supply(step))} gone?"
