@@ -77,27 +77,37 @@ class Reader:
         self.mistakes.append(Mistake(node.start_mark.line + 1, f"{path}: {message}" if path else message))
         return BAD
 
-    def entries(self, node: Node, path: str, _merging: tuple[Node, ...] = ()) -> Entries:
+    def entries(self, node: Node, path: str) -> Entries:
+        """With those that `<<` brings in. Each block is read once, however often it is merged."""
+        entries: Entries = {}
+        waiting, seen = [node], set()
+        while waiting:
+            if (block := waiting.pop()) not in seen:
+                seen.add(block)
+                own, sources = self._own_entries(block, path)
+                entries = own | entries
+                waiting += reversed(sources)
+        self.lines.update((join(path, name), key.start_mark.line + 1) for name, (key, _) in entries.items())
+        return entries
+
+    def _own_entries(self, node: Node, path: str) -> tuple[Entries, list[Node]]:
+        own: Entries = {}
+        sources: list[Node] = []
         if not isinstance(node, MappingNode):
             if not is_null(node):
                 self.note(node, path, "must be a block of 'key: value' lines")
-            return {}
-        merged: Entries = {}
-        own: Entries = {}
+            return own, sources
         for key, value in node.value:
             if not isinstance(key, ScalarNode):
                 self.note(key, path, "a key must be plain text")
             elif key.value == "<<":
-                for source in value.value if isinstance(value, SequenceNode) else [value]:
-                    if source not in _merging:
-                        merged = self.entries(source, path, (*_merging, node)) | merged
+                sources += value.value if isinstance(value, SequenceNode) else [value]
             elif key.value in own:
                 first = own[key.value][0].start_mark.line + 1
                 self.note(key, path, f"duplicate key {key.value!r}, first given on line {first}")
             else:
                 own[key.value] = (key, value)
-                self.lines[join(path, key.value)] = key.start_mark.line + 1
-        return merged | own
+        return own, sources
 
     def reject_unknown(self, entries: Entries, path: str, valid: Iterable[str]) -> set[str]:
         """Returns the keys that were probably meant, which need not be reported as missing too."""

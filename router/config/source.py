@@ -35,6 +35,18 @@ def decode_text(data: bytes) -> str:
     return data.decode(encoding).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
+class _Loader(yaml.BaseLoader):
+    def fetch_more_tokens(self) -> None:
+        """PyYAML lets Python's own errors out, and reads JSON's pairs of escapes as two halves."""
+        try:
+            super().fetch_more_tokens()
+            if isinstance(token := self.tokens[-1], yaml.ScalarToken) and token.style == '"':
+                token.value = token.value.encode("utf-16", "surrogatepass").decode("utf-16")
+        except (ValueError, OverflowError):
+            problem = "an escape names no character, or a number is too long"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=self.get_mark()) from None
+
+
 def compose(data: bytes | str, name: str) -> yaml.Node:
     try:
         text = decode_text(data) if isinstance(data, bytes) else data
@@ -42,7 +54,7 @@ def compose(data: bytes | str, name: str) -> yaml.Node:
         line = error.object.count(b"\n", 0, error.start) + 1
         raise ConfigError(name, [Mistake(line, "this is not UTF-8 text; save the file as UTF-8")]) from None
     try:
-        node: yaml.Node | None = yaml.compose(text, Loader=yaml.BaseLoader)
+        node: yaml.Node | None = yaml.compose(text, Loader=_Loader)
     except yaml.MarkedYAMLError as error:
         raise ConfigError(name, [_syntax(error, text)]) from None
     except yaml.reader.ReaderError as error:

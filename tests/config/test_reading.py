@@ -177,3 +177,21 @@ def test_any_edit_gives_a_configuration_or_a_plain_error(noise, at):
         assert parse_config(SAMPLE[:at] + noise + SAMPLE[at:], environment={}).members
     except ConfigError as error:
         assert error.mistakes
+
+
+@pytest.mark.parametrize("escape", [r"\UFFFFFFFF", r"\U00110000", r"\ud800"])
+def test_an_escape_that_names_no_character_is_a_mistake(escape):
+    with pytest.raises(ConfigError, match="line 2: not valid YAML: an escape names no character"):
+        parse_config(f'members:\n  a: {{kind: demo, name: "{escape}"}}')
+
+
+def test_a_pair_of_escapes_as_json_writes_it_is_one_character():
+    config = parse_config(r'{"members": {"a": {"kind": "demo", "name": "\ud83d\udcda"}}}')
+    assert config.members["a"].options.name == "\N{BOOKS}"
+
+
+def test_blocks_may_merge_each_other_to_any_depth_and_the_nearest_wins():
+    blocks = "".join(f", &a{n + 1} {{<<: [*a{n}, *a{n}]}}" for n in range(1100))
+    merged = f"[{{<<: {{name: Near}}}}, &a0 {{kind: demo, name: Far}}{blocks}]"
+    config = parse_config(f"members:\n  a: {{<<: {merged}}}\n  b: {{<<: *a1100}}")
+    assert [member.options.name for member in config.members.values()] == ["Near", "Far"]
