@@ -25,4 +25,4 @@ class Id(Struct, frozen=True, gc=False):
 def split_agency(text: str) -> tuple[str, str] | None:
     """The agency and the local id of a MARC 035 value such as `(NORTH)123`."""
     match = _AGENCY.fullmatch(text)
-    return (match[1].strip(), match[2]) if match else None
+    return (agency, match[2]) if match and (agency := match[1].strip()) else None

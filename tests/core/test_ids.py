@@ -32,4 +32,4 @@ def test_any_local_id_survives_its_prefix(member, local):
 
 def test_an_agency_is_read_with_or_without_spaces():
     assert split_agency("(NORTH)123") == split_agency(" ( NORTH ) 123 ") == ("NORTH", "123")
-    assert [split_agency(text) for text in ("(NORTH)", "()1", "NORTH)1", "123")] == [None] * 4
+    assert [split_agency(text) for text in ("(NORTH)", "()1", "( )1", "NORTH)1", "123")] == [None] * 5
