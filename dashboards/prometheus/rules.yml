@@ -115,7 +115,10 @@ groups:
         expr: |
           job:router_failed_ids:ratio_rate1h > 14.4 * 0.01
           and job:router_failed_ids:ratio_rate5m > 14.4 * 0.01
-          and sum by (job) (increase(instance_member:router_failed_ids:total[1h])) >= 50
+          and sum by (job) (
+            increase(instance_member:router_failed_ids:total[1h])
+            unless on (job, member) member:router_member_maintenance:active
+          ) >= 50
         for: 2m
         labels: {severity: critical}
         annotations:
@@ -126,7 +129,10 @@ groups:
         expr: |
           job:router_failed_ids:ratio_rate6h > 6 * 0.01
           and job:router_failed_ids:ratio_rate30m > 6 * 0.01
-          and sum by (job) (increase(instance_member:router_failed_ids:total[6h])) >= 50
+          and sum by (job) (
+            increase(instance_member:router_failed_ids:total[6h])
+            unless on (job, member) member:router_member_maintenance:active
+          ) >= 50
         for: 15m
         labels: {severity: warning}
         annotations:

@@ -184,6 +184,25 @@ tests:
       - {eval_time: 20m, alertname: RouterMemberDown}
       - {eval_time: 26m, alertname: RouterMemberCredentialsRefused}
 
+  - name: a member's very first calls are counted, though they come in one burst
+    interval: 1m
+    input_series:
+      - series: 'router_member_info{job="j", instance="r1", member="a", kind="koha"}'
+        values: 1x60
+      - series: 'router_member_calls_total{job="j", instance="r1", member="a", operation="availability", outcome="timeout"}'
+        values: _x10 8x20
+    alert_rule_test:
+      - {eval_time: 12m, alertname: RouterMemberFailing}
+    promql_expr_test:
+      - expr: 'round(member:router_member_calls:increase5m)'
+        eval_time: 12m
+        exp_samples:
+          - {labels: '{job="j", member="a"}', value: 8}
+      - expr: 'round(member:router_member_failed_calls:increase5m)'
+        eval_time: 12m
+        exp_samples:
+          - {labels: '{job="j", member="a"}', value: 8}
+
   - name: refusals from before Prometheus began to scrape do not alert
     interval: 1m
     input_series:

@@ -122,6 +122,68 @@ tests:
               description: 8% of the last six hours' ids failed.
               runbook: docs/runbook.md#routererrorbudgetburningslowly
 
+  - name: a slow burn ends half an hour after the failures do
+    interval: 1m
+    input_series:
+      - series: 'router_member_info{job="j", instance="r1", member="a", kind="koha"}'
+        values: 1x90
+      - series: 'router_ids_total{job="j", instance="r1", member="a", answer="fresh"}'
+        values: 0+50x90
+      - series: 'router_ids_total{job="j", instance="r1", member="a", answer="failed"}'
+        values: 0+50x40 2000x49
+      - series: 'router_id_errors_total{job="j", instance="r1", member="a", code="timeout"}'
+        values: 0+50x40 2000x49
+    alert_rule_test:
+      - eval_time: 40m
+        alertname: RouterErrorBudgetBurningSlowly
+        exp_alerts:
+          - exp_labels: {severity: warning, job: j}
+            exp_annotations:
+              summary: Some patrons keep not getting answers.
+              description: 50% of the last six hours' ids failed.
+              runbook: docs/runbook.md#routererrorbudgetburningslowly
+      - {eval_time: 71m, alertname: RouterErrorBudgetBurningSlowly}
+
+  - name: a member that has just gone under maintenance leaves both sides of every share
+    interval: 1m
+    input_series:
+      - series: 'router_member_info{job="j", instance="r1", member="a", kind="koha"}'
+        values: 1x60
+      - series: 'router_ids_total{job="j", instance="r1", member="a", answer="fresh"}'
+        values: 0+3x30
+      - series: 'router_ids_total{job="j", instance="r1", member="a", answer="failed"}'
+        values: 0+1x30
+      - series: 'router_id_errors_total{job="j", instance="r1", member="a", code="timeout"}'
+        values: 0+1x30
+      - series: 'router_member_info{job="j", instance="r1", member="b", kind="koha"}'
+        values: 1x60
+      - series: 'router_member_maintenance{job="j", instance="r1", member="b"}'
+        values: 0x29 1
+      - series: 'router_ids_total{job="j", instance="r1", member="b", answer="failed"}'
+        values: 0+100x30
+      - series: 'router_id_errors_total{job="j", instance="r1", member="b", code="timeout"}'
+        values: 0+100x30
+    alert_rule_test:
+      - {eval_time: 30m, alertname: RouterErrorBudgetBurningFast}
+      - {eval_time: 30m, alertname: RouterErrorBudgetBurningSlowly}
+    promql_expr_test:
+      - expr: 'round(100 * job:router_failed_ids:ratio_rate5m)'
+        eval_time: 30m
+        exp_samples:
+          - {labels: '{job="j"}', value: 25}
+      - expr: 'round(100 * job:router_failed_ids:ratio_rate30m)'
+        eval_time: 30m
+        exp_samples:
+          - {labels: '{job="j"}', value: 25}
+      - expr: 'round(100 * job:router_failed_ids:ratio_rate1h)'
+        eval_time: 30m
+        exp_samples:
+          - {labels: '{job="j"}', value: 25}
+      - expr: 'round(100 * job:router_failed_ids:ratio_rate6h)'
+        eval_time: 30m
+        exp_samples:
+          - {labels: '{job="j"}', value: 25}
+
   - name: a few failures on a quiet night do not count
     interval: 1m
     input_series:
