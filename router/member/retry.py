@@ -14,6 +14,8 @@ from router.observe.stats import MemberStats
 T = TypeVar("T")
 
 _WINDOW = 10
+#: Else all that a healthy member had saved would hit it in the first moment of its trouble.
+_SHORT_WINDOW = 2
 #: A failing member may get a fifth more than usual, and failures cost requests that are not counted
 #: here: new connections, new logins, and batches asked for in halves.
 _SHARE = 0.1
@@ -23,7 +25,7 @@ _LONGEST_BACKOFF = 2.0
 
 
 class RetryBudget:
-    """Within any ten seconds: a tenth of the calls, or three if that is more."""
+    """Within any ten seconds, and any two: a tenth of the calls, or three if that is more."""
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
@@ -35,9 +37,11 @@ class RetryBudget:
 
     def spend(self, floor: int = _FLOOR) -> bool:
         current = self._current()
-        calls, retries = (sum(second[index] for second in self._seconds) for index in (1, 2))
-        if retries + 1 > max(floor, calls * _SHARE):
-            return False
+        for window in (_WINDOW, _SHORT_WINDOW):
+            seconds = [second for second in self._seconds if second[0] > current[0] - window]
+            calls, retries = (sum(second[index] for second in seconds) for index in (1, 2))
+            if retries + 1 > max(floor, calls * _SHARE):
+                return False
         current[2] += 1
         return True
 

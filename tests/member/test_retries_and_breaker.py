@@ -143,3 +143,13 @@ async def test_an_idle_member_is_probed_and_a_busy_one_is_not(start_router, daia
     await until(lambda: router.service.consortium.members["i"].up is False)
     assert await router.metric("router_member_up", member="i") == 0
     assert [len(member.requests) for member in (idle, busy, unwatched)] == [1, 1, 0]
+
+
+async def test_what_a_healthy_spell_saved_is_not_spent_on_retries_all_at_once(start_router, a, clock):
+    router = await start_router({"a": a.settings(breaker={"failures": 1000})})
+    for number in range(200):
+        if number == 160:
+            a.fail("500")
+        await router.codes(f"a.{number}")
+        await clock.advance(0.05)
+    assert 40 < len(a.requests) - 160 <= 1.2 * 40
