@@ -3,6 +3,9 @@
 server:
   listen: 127.0.0.1:8080
 
+defaults:
+  timezone: UTC
+
 members:
   north:
     name: North College

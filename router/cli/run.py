@@ -1,5 +1,7 @@
 """`serve` and `demo`."""
 
+import signal
+import sys
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -63,11 +65,11 @@ def _serve(
 @config_option
 def serve(path: Path) -> None:
     """Run the router. SIGHUP reloads the file; SIGTERM drains and stops."""
+    if sys.platform != "win32":
+        # Until the router is ready to reload, the signal's default action would kill it.
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
 
-    def anchored(config: Config) -> Config:
-        return replace(config, ill=config.ill and config.ill.anchored(path.parent))
-
-    _serve(anchored(read_config(path)), lambda: anchored(load_config(path)), lambda address, service: None)
+    _serve(read_config(path), lambda: load_config(path), lambda address, service: None)
 
 
 def _loopback(context: click.Context, option: click.Parameter, text: str | None) -> HostPort | None:

@@ -53,3 +53,13 @@ members:
   #   ncip    url, agency
   #   sierra  url (ends in /v6), client_key, client_secret
   #   sip2    address
+
+# Self-check kiosks (docs/sip2-server.md).
+# sip2:
+#   listen: 127.0.0.1:6001
+#   terminals:
+#     example-kiosk: {password: "${KIOSK_PASSWORD}", member: example}
+
+# Borrowing between members (docs/ill.md).
+# ill:
+#   database: sqlite:///ill.db

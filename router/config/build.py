@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
@@ -61,7 +62,7 @@ def parse_config(
         reader.mistakes.append(Mistake(reader.lines.get(path), f"{path}: {message}"))
     if reader.mistakes:
         raise ConfigError(name, reader.mistakes)
-    return config
+    return replace(config, ill=config.ill and config.ill.anchored(folder))
 
 
 def _member(reader: Reader, code: str, key: Node, node: Node, defaults: Policy) -> MemberConfig | None:

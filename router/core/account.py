@@ -6,6 +6,8 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Generic, TypeVar
 
+from msgspec.structs import replace
+
 from backends.contract import (
     Block,
     Blocks,
@@ -24,6 +26,7 @@ from backends.contract import (
     HoldRequest,
     Holds,
     HoldUpdates,
+    InvalidPatron,
     Loan,
     LoanHistory,
     Loans,
@@ -68,9 +71,16 @@ class Account:
     patron: Patron
     deadline: float
     ledger: Ledger
+    #: Drops the remembered login.
+    forget: Callable[[], None]
 
     async def read(self, protocol: type[P], work: Callable[[P], Awaitable[T]]) -> T:
-        return await self.member.read(protocol, work, self.deadline)
+        try:
+            return await self.member.read(protocol, work, self.deadline)
+        except InvalidPatron:
+            # Some systems get the PIN with every call, and would lock the card for one that has changed.
+            self.forget()
+            raise
 
     async def profile(self) -> Profile:
         return await self.read(Profiles, lambda backend: backend.profile(self.patron))
@@ -88,7 +98,16 @@ class Account:
         return await self.read(StorageRequests, lambda backend: backend.storage_requests(self.patron))
 
     async def fines(self) -> Sequence[Fine]:
-        return await self.read(Fines, lambda backend: backend.fines(self.patron))
+        """One in another currency than the member's cannot be paid here: the same number is another sum."""
+        fines = await self.read(Fines, lambda backend: backend.fines(self.patron))
+        return [fine if self._in_own_currency(fine) else replace(fine, payable=False) for fine in fines]
+
+    def owed(self, fines: Iterable[Fine]) -> Decimal:
+        """In the member's currency, and so without fines in any other."""
+        return sum((fine.balance for fine in fines if self._in_own_currency(fine)), Decimal(0))
+
+    def _in_own_currency(self, fine: Fine) -> bool:
+        return fine.currency in (None, self.member.policy.currency)
 
     async def history(self, offset: int, limit: int, oldest_first: bool = False) -> History:
         return await self.read(

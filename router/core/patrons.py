@@ -81,11 +81,11 @@ class Patrons:
                 # Even so: otherwise the memory would confirm a guess at a locked card.
                 if await self.throttle.locked(card, member.policy.login_throttle):
                     raise _throttled(member)
-                return Account(member, replace(remembered.patron, password=password), deadline, self.ledger)
+                return self._account(member, replace(remembered.patron, password=password), deadline)
             flight = member.main.spawn(self._ask(member, username, password, card, digest, deadline))
             self._under_way[member.main, digest] = flight
         patron = await asyncio.shield(flight)
-        return None if patron is None else Account(member, patron, deadline, self.ledger)
+        return None if patron is None else self._account(member, patron, deadline)
 
     async def look_up(self, member: Member, username: str, *, standing: bool = False) -> Account | None:
         """Without a PIN. The front door must have checked that its caller is trusted with this."""
@@ -95,7 +95,7 @@ class Patrons:
         if not username.strip():
             return None
         patron = await member.read(PatronLookup, lambda backend: backend.find_patron(username), deadline)
-        return None if patron is None else Account(member, patron, deadline, self.ledger)
+        return None if patron is None else self._account(member, patron, deadline)
 
     async def change_password(self, account: Account, old: str, new: str) -> None:
         member, patron = account.member, account.patron
@@ -117,6 +117,15 @@ class Patrons:
             )
         finally:
             await self._forget(account)
+
+    def _account(self, member: Member, patron: Patron, deadline: float) -> Account:
+        return Account(
+            member,
+            patron,
+            deadline,
+            self.ledger,
+            lambda: self._forget_here(member.pseudonym(patron.id).hex()),
+        )
 
     async def _forget(self, account: Account) -> None:
         patron = account.member.pseudonym(account.patron.id).hex()

@@ -41,7 +41,7 @@ def document(asked: str, uri: str, found: Found, *, omit_unknown: bool) -> DaiaD
     if answer.stale:
         as_of = f"{answer.as_of.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"
         stale = (DaiaEntity("router:stale", content=f"May be out of date: status as of {as_of}"),)
-    hold_link = _page(member, "hold", found.id.local)
+    hold_link = _web_link(member.link("hold", found.id.local))
     items: dict[str, DaiaItem] = {}
     for position, item in enumerate(answer.holdings.items, 1):
         if omit_unknown and item.availability == Availability.UNKNOWN:
@@ -52,7 +52,9 @@ def document(asked: str, uri: str, found: Found, *, omit_unknown: bool) -> DaiaD
             id += f"?{position}"
         items[id] = _item(id, member, item, stale, hold_link)
     about = stale[0].content if stale else None
-    return DaiaDocument(uri, asked, _page(member, "record", found.id.local), about, list(items.values()))
+    return DaiaDocument(
+        uri, asked, _web_link(member.link("record", found.id.local)), about, list(items.values())
+    )
 
 
 def _item(id: str, member: Member, item: Item, stale: Limits, hold_link: str | None) -> DaiaItem:
@@ -123,13 +125,6 @@ def _limited(names: tuple[str, ...], limits: Limits) -> Iterator[tuple[str, Limi
 
 def _unworded(limits: Limits) -> Limits:
     return tuple(DaiaEntity(each.id) for each in limits if each.id)
-
-
-def _page(member: Member, purpose: str, local: str) -> str | None:
-    template = member.links.get(purpose)
-    if template is None:
-        return None
-    return _web_link(template.replace("{member}", member.code).replace("{id}", quote(local, safe="")))
 
 
 def _web_link(url: str | None) -> str | None:

@@ -70,11 +70,6 @@ class Call:
         return str(Id(self.prefix if Id.parse(local).member is None else account.member.code, local))
 
 
-def day(member: Member, when: date | None) -> date | None:
-    when = when and member.local(when)
-    return when.date() if isinstance(when, datetime) else when
-
-
 def time_of_day(member: Member, when: date | None) -> str | None:
     when = when and member.local(when)
     return f"{when:%H:%M}" if isinstance(when, datetime) else None

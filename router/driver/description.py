@@ -71,7 +71,7 @@ def describe(consortium: Consortium) -> Description:
                     if (offered[each.name] if each.wide else each.offered_by(consortium, member))
                 ],
                 config=features(consortium, member),
-                links={name: url.replace("{member}", member.code) for name, url in member.links.items()},
+                links=member.links,
             )
             for member in consortium.members.values()
         ],

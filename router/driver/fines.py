@@ -9,7 +9,7 @@ from msgspec import Meta, Struct
 from backends.contract import Fine, Payments, Refused, from_minor_units, to_minor_units
 from router.core.account import Account
 from router.core.payments import payable
-from router.driver.call import Call, day
+from router.driver.call import Call
 from router.driver.inputs import PatronIn, Token, Tokens, text
 from router.driver.outcomes import outcome, refusal_of
 from router.driver.table import method
@@ -58,9 +58,9 @@ def _row(call: Call, account: Account, fine: Fine) -> FineRow:
         payable_online=fine.payable and fine.balance > 0 and "pay" in member.capabilities,
         description=fine.description,
         title=fine.title,
-        createdate=day(member, fine.created),
-        checkout=day(member, fine.borrowed),
-        duedate=day(member, fine.due),
+        createdate=member.day(fine.created),
+        checkout=member.day(fine.borrowed),
+        duedate=member.day(fine.due),
     )
 
 

@@ -8,7 +8,7 @@ from msgspec import Struct, field
 
 from backends.contract import BadRequest, Hold, HoldCancelling, HoldChange, HoldStatus, HoldUpdates
 from router.core.account import Account, Attempt
-from router.driver.call import Call, day
+from router.driver.call import Call
 from router.driver.inputs import (
     AnyPatron,
     Nothing,
@@ -102,10 +102,10 @@ def _rows(
             year=hold.year,
             publication_year=hold.year,
             position=hold.position,
-            create=day(member, hold.placed),
-            expire=day(member, hold.expires),
-            last_pickup_date=day(member, hold.collect_by),
-            frozen_through=day(member, hold.frozen_through),
+            create=member.day(hold.placed),
+            expire=member.day(hold.expires),
+            last_pickup_date=member.day(hold.collect_by),
+            frozen_through=member.day(hold.frozen_through),
             proxied_by=hold.placed_by,
             proxied_for=hold.placed_for,
         )

@@ -10,7 +10,7 @@ from msgspec import Struct, field
 from backends.contract import BadRequest, Fault, Reason, Refused, Unsupported
 from router.core.account import Account
 from router.core.consortium import Consortium
-from router.driver.call import Call, day
+from router.driver.call import Call
 from router.driver.holds import CancelResult
 from router.driver.inputs import (
     AnyPatron,
@@ -191,14 +191,14 @@ def _row(call: Call, member: Member, own: "Own") -> IllRow:
         title=request.title,
         status=request.status,
         status_name=own.status.name,
-        create=day(member, request.created),
+        create=member.day(request.created),
         available=request.status == RECEIVED,
         in_transit=request.status == "SHIPPED",
         cancel_details=_token(request.id) if own.cancellable else "",
         location=f"{request.pickup or member.name} ({progress})",
         expire=request.due if on_loan else request.needed_by,
         duedate=request.due if on_loan else None,
-        processed=day(member, own.replied) or request.replied is not None,
+        processed=member.day(own.replied) or request.replied is not None,
         volume=request.attributes.get("volume"),
         year=request.attributes.get("year"),
         isbn=request.attributes.get("isbn"),

@@ -1,7 +1,5 @@
 """Driver methods that point to a member's own catalogue, from its `links` setting."""
 
-from urllib.parse import quote
-
 from msgspec import Struct
 
 from backends.contract import BadRequest, Unsupported
@@ -21,9 +19,9 @@ def _has(purpose: str) -> Test:
 
 
 def _link(member: Member, purpose: str, local: str = "") -> str:
-    if purpose not in member.links:
+    if (url := member.link(purpose, local)) is None:
         raise member.blame(Unsupported(f"the member has no `links.{purpose}` setting"))
-    return member.links[purpose].replace("{member}", member.code).replace("{id}", quote(local, safe=""))
+    return url
 
 
 def _account_link(call: Call, row: RowIn, patron: AnyPatron | Nothing) -> str:

@@ -1,7 +1,7 @@
 """Driver methods whose answer is gathered from every member that has one."""
 
 from collections.abc import Awaitable, Callable, Mapping, Sequence
-from datetime import UTC, date, timedelta
+from datetime import date, timedelta
 from typing import Annotated, TypeVar
 
 from msgspec import Meta, Struct
@@ -44,7 +44,7 @@ class ReserveRow(Struct, rename="upper"):
 
 
 def _since(member: Member, days: int) -> date:
-    return member.clock.now().astimezone(member.policy.timezone or UTC).date() - timedelta(days)
+    return member.today() - timedelta(days)
 
 
 def _narrow(call: Call, capability: str, *filters: Filter) -> tuple[list[Member], list[str | None]]:

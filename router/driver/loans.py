@@ -8,12 +8,13 @@ from typing import Literal
 from msgspec import Struct, field
 from msgspec.structs import asdict
 
-from backends.contract import Loan, Reason, Refused, Renewals
-from router.core.account import Account
-from router.driver.call import Call, day, time_of_day
+from backends.contract import Loan, Reason, Refused, Renewals, at_once
+from router.core.account import Account, Attempt
+from router.driver import borrowed
+from router.driver.call import Call, time_of_day
 from router.driver.inputs import Listing, Nothing, PatronIn, RowIn, Selection, Tokens, given, text
 from router.driver.outcomes import Outcome, outcome, refusal_of
-from router.driver.table import method
+from router.driver.table import Partial, method
 
 HISTORY_PAGE = 50
 NEWEST_FIRST, OLDEST_FIRST = "checkout desc", "checkout asc"
@@ -91,10 +92,13 @@ def _due_status(account: Account, due: date | None) -> Literal["due", "overdue"]
 
 
 @method("getMyTransactions", "patron", "loans")
-async def get_my_transactions(call: Call, patron: PatronIn, params: Listing | Nothing = None) -> LoansResult:
-    """The patron's loans; all of them unless `limit` is given."""
+async def get_my_transactions(
+    call: Call, patron: PatronIn, params: Listing | Nothing = None
+) -> Partial[LoansResult]:
+    """The patron's loans, interlibrary ones last; all of them unless `limit` is given."""
     account = await call.account(patron)
-    member, loans = account.member, await account.loans()
+    own, (lent, faults) = await at_once(account.loans(), borrowed.loans(call, account))
+    member, loans = account.member, [*own, *lent]
     item_ids = _item_ids(loans)
     listing = given(params) or Listing()
     start = ((listing.page or 1) - 1) * (listing.limit or 0)
@@ -109,7 +113,7 @@ async def get_my_transactions(call: Call, patron: PatronIn, params: Listing | No
             barcode=loan.barcode,
             volume=loan.volume,
             publication_year=loan.year,
-            duedate=day(member, loan.due),
+            duedate=member.day(loan.due),
             due_time=time_of_day(member, loan.due),
             due_status=_due_status(account, loan.due),
             renew=loan.renewals,
@@ -120,7 +124,7 @@ async def get_my_transactions(call: Call, patron: PatronIn, params: Listing | No
         )
         for loan in loans[start:][: listing.limit or None]
     ]
-    return LoansResult(len(loans), rows)
+    return Partial(LoansResult(len(loans), rows), faults)
 
 
 @method("getRenewDetails", "patron", "renew")
@@ -136,9 +140,14 @@ async def renew_my_items(call: Call, renew_details: Selection) -> RenewResult:
     account = await call.account(renew_details.patron)
     member = account.member
     member.backend(Renewals)
-    loans = await account.loans()
-    item_ids = _item_ids(loans)
-    attempts = await account.renew(loans, ids)
+    own, (lent, faults) = await at_once(account.loans(), borrowed.loans(call, account))
+    item_ids = _item_ids([*own, *lent])
+    lent = [loan for loan in lent if loan.id in ids]
+    attempts = await account.renew(own, [id for id in ids if all(id != loan.id for loan in lent)])
+    if faults:
+        # A token that is not among the member's loans may well be an interlibrary one.
+        attempts = [each if each.row else Attempt[Loan](each.id, None, faults[0]) for each in attempts]
+    attempts += [await borrowed.renew(call, account, loan) for loan in lent]
     details = {}
     # Tokens that are not the patron's first, so that one cannot cover up a real loan's outcome.
     for attempt in sorted(attempts, key=lambda attempt: attempt.row is not None):
@@ -147,7 +156,7 @@ async def renew_my_items(call: Call, renew_details: Selection) -> RenewResult:
         details[key] = Renewal(
             **asdict(outcome(call, attempt.error)),
             item_id=key,
-            new_date=day(member, due),
+            new_date=member.day(due),
             new_time=time_of_day(member, due),
         )
     blocks = [
@@ -175,9 +184,9 @@ async def get_my_transaction_history(
             barcode=loan.barcode,
             volume=loan.volume,
             publication_year=loan.year,
-            borrowed=day(member, loan.borrowed),
-            due=day(member, loan.due),
-            returned=day(member, loan.returned),
+            borrowed=member.day(loan.borrowed),
+            due=member.day(loan.due),
+            returned=member.day(loan.returned),
             branch=loan.branch,
         )
         for loan in history.loans

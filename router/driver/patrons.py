@@ -7,7 +7,7 @@ from msgspec import Struct, field
 
 from backends.contract import Proxies, Reason
 from router.core.ids import Id
-from router.driver.call import Call, day
+from router.driver.call import Call
 from router.driver.inputs import PatronIn, Token
 from router.driver.outcomes import Outcome, outcome, refusal_of
 from router.driver.table import method
@@ -88,7 +88,7 @@ async def get_my_profile(call: Call, patron: PatronIn) -> ProfileOut:
         phone=profile.phone,
         mobile_phone=profile.mobile_phone,
         group=profile.group or profile.group_code,
-        expiration_date=day(account.member, profile.expires),
+        expiration_date=account.member.day(profile.expires),
         # A birthday is the same day in every zone.
         birthdate=profile.birthdate.isoformat()[:10] if profile.birthdate else "",
     )

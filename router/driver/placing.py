@@ -21,7 +21,7 @@ from backends.contract import (
 )
 from router.core.account import Account
 from router.core.ids import Id
-from router.driver.call import Call, day
+from router.driver.call import Call
 from router.driver.inputs import Nothing, PatronIn, Placing, RequestIn, Token, day_from, given, text
 from router.driver.outcomes import Outcome, outcome, refusal_of
 from router.driver.table import method
@@ -214,7 +214,6 @@ async def get_hold_default_required_date(
     """A Unix time, as VuFind wants it: noon of that day, so that nearby zones see the same day."""
     account = await call.account(patron)
     member = account.member
-    last = day(
-        member, await account.read(HoldExpiry, lambda backend: backend.default_hold_expiry(account.patron))
-    )
+    expiry = await account.read(HoldExpiry, lambda backend: backend.default_hold_expiry(account.patron))
+    last = member.day(expiry)
     return int(datetime.combine(last, time(12), member.policy.timezone or UTC).timestamp()) if last else None

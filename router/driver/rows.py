@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct, field
 
 from backends.contract import Availability, Fault, Item
-from router.driver.call import day, time_of_day
+from router.driver.call import time_of_day
 from router.member.cache import Answer
 from router.member.member import Member
 
@@ -77,7 +77,7 @@ def status_rows(id: str, member: Member, answer: Answer) -> list[StatusRow]:
             reserve="Y" if item.on_reserve else "N",
             callnumber_prefix=item.callnumber_prefix,
             services=item.services or None,
-            duedate=item.due and day(member, item.due),
+            duedate=item.due and member.day(item.due),
             stale=answer.stale,
             as_of=as_of,
         )
@@ -107,7 +107,7 @@ def holding_row(id: str, member: Member, answer: Answer, item: Item, position: i
         reserve="Y" if item.on_reserve else "N",
         callnumber_prefix=item.callnumber_prefix,
         services=item.services or None,
-        duedate=day(member, item.due),
+        duedate=member.day(item.due),
         stale=answer.stale,
         as_of=answer.as_of.replace(microsecond=0) if answer.stale else None,
         number=item.copy_number or str(position),

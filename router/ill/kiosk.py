@@ -1,11 +1,11 @@
-"""Interlibrary items at a self-check kiosk.
+"""Interlibrary items at a self-check kiosk, and among a patron's loans.
 
 A method answers None when the barcode is not that of an interlibrary item at the member, and raises `Refused`
 when it is but the step is not allowed. Any of them raises `DatabaseDown`, at once, during an outage.
 """
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from backends.contract import (
     CheckedIn,
@@ -30,6 +30,8 @@ from router.member.member import Member
 
 if TYPE_CHECKING:
     from router.ill.service import Ill
+
+By = Literal["kiosk", "patron"]
 
 _STATES = {RECEIVED: State.HOLD_SHELF, CHK: State.ON_LOAN} | dict.fromkeys(
     (SHIPPED, RET, RETURNING), State.IN_TRANSIT
@@ -78,14 +80,14 @@ class Kiosk:
             request = (await self._do(account.member, request, "check_out")).request
         return CheckedOut(loan=self._loan(request), message=_NOTE)
 
-    async def renew(self, account: Account, barcode: str) -> Loan | None:
+    async def renew(self, account: Account, barcode: str, by: By = "kiosk") -> Loan | None:
         request = await self._borrowed(account.member, barcode)
         if request is None:
             return None
         if request.patron_id != account.patron.id or request.status != CHK:
             raise Refused(Reason.UNKNOWN, "This item is not on loan to you")
         await require_unblocked(account, lambda block: block.stops_renewals)
-        return self._loan((await self._do(account.member, request, "renew", account.patron.id)).request)
+        return self._loan((await self._do(account.member, request, "renew", account.patron.id, by)).request)
 
     async def take_back(self, member: Member, barcode: str) -> CheckedIn | None:
         """The patron's return at the borrower, or the copy's arrival home at the lender."""
@@ -119,9 +121,9 @@ class Kiosk:
         )
 
     async def _do(
-        self, member: Member, request: Request, action: str, patron_id: str | None = None
+        self, member: Member, request: Request, action: str, patron_id: str | None = None, by: By = "kiosk"
     ) -> Report:
-        actor = Actor("kiosk", member.code)
+        actor = Actor(by, member.code)
         report = await actions.perform(self._ill, request.id, actor, action, Form(), patron_id=patron_id)
         if report.status in ("outcome_unknown", "pending"):
             raise OutcomeUnknown

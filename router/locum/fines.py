@@ -56,9 +56,11 @@ class LocumPaid(Struct):
     error: str | None = None
 
 
-def _description(fine: Fine) -> str:
+def _description(fine: Fine, currency: str) -> str:
     parts = dict.fromkeys(filter(None, (fine.type, fine.title, fine.description)))
-    return plain(": ".join(parts)) or "Charge"
+    text = plain(": ".join(parts)) or "Charge"
+    # SOPAC prints every amount with the site's one currency sign.
+    return text if fine.currency in (None, currency) else f"{text} (in {plain(fine.currency)})"
 
 
 def _ids(varnames: list[str]) -> list[str]:
@@ -73,7 +75,12 @@ async def patron_fines(call: Call, params: Card) -> list[LocumFine]:
     """What is still owed on each charge; a credit is negative."""
     account = await call.account(params)
     fines = await account.fines()
-    return [LocumFine(varname("fine", fine.id), _description(fine), float(fine.balance)) for fine in fines]
+    return [
+        LocumFine(
+            varname("fine", fine.id), _description(fine, account.member.policy.currency), float(fine.balance)
+        )
+        for fine in fines
+    ]
 
 
 @function("patron")

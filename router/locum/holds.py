@@ -23,7 +23,7 @@ from backends.contract import (
 from router.core.account import Account
 from router.locum.call import Call, Card, function
 from router.locum.numbers import bnum_of, stand_in
-from router.locum.text import day, own_place, place, plain, today, varname
+from router.locum.text import own_place, place, plain, varname
 from router.member.member import Member
 
 
@@ -80,12 +80,12 @@ def _read_day(name: str, text: str | None) -> date | None:
 def _status(member: Member, hold: Hold) -> str:
     if hold.status is HoldStatus.READY:
         # SOPAC highlights a hold by the word "Ready".
-        last = day(member, hold.collect_by)
+        last = member.day(hold.collect_by)
         return f"Ready for pickup until {last}" if last else "Ready for pickup"
     if hold.status is HoldStatus.IN_TRANSIT:
         return "In transit"
     if hold.frozen:
-        last = day(member, hold.frozen_through)
+        last = member.day(hold.frozen_through)
         return f"Frozen through {last}" if last else "Frozen"
     return f"Number {hold.position} in the queue" if hold.position else "Requested"
 
@@ -110,7 +110,7 @@ def _row(call: Call, member: Member, hold: Hold, points: Sequence[PickupPoint]) 
     selected = place(member, hold.pickup)
     # SOPAC looks the present point's name up among the options, so it is always one of them.
     choices = {selected: plain(hold.pickup_name or hold.pickup or member.name)}
-    through = day(member, hold.frozen_through) if hold.frozen else None
+    through = member.day(hold.frozen_through) if hold.frozen else None
     return LocumHold(
         varname=name,
         bnum=bnum or stand_in(hold.id),
@@ -121,7 +121,7 @@ def _row(call: Call, member: Member, hold: Hold, points: Sequence[PickupPoint]) 
         can_freeze=int(hold.updatable and "frozen" in _changeable(member)),
         pickuploc=LocumPickup(name, choices | options(member, points if hold.updatable else ()), selected),
         # SOPAC's form takes no end without a start.
-        start_suspend=_american(through and min(through, today(member))),
+        start_suspend=_american(through and min(through, member.today())),
         end_suspend=_american(through),
     )
 
@@ -160,11 +160,11 @@ def _change(member: Member, hold: Hold, params: UpdateParams, name: str) -> Hold
     through = _read_day("suspend_to", params.suspend_to.get(name))
     if frozen is False and hold.frozen:
         through = None  # Thawed, with the old days still in the form.
-    elif start and start > today(member):
+    elif start and start > member.today():
         raise Refused(Reason.NOT_ALLOWED, "A hold can only be frozen from today")
     elif start or through:
         frozen = True
-    if through == day(member, hold.frozen_through) and hold.frozen:
+    if through == member.day(hold.frozen_through) and hold.frozen:
         through = None
     return HoldChange(
         pickup=None if pickup == hold.pickup else pickup,

@@ -64,7 +64,7 @@ async def patron_info(call: Call, params: InfoParams) -> LocumPatron | None:
         cardnum=plain(card if _leads_to(call, card, member.code) else str(Id(member.code, card))),
         checkouts=len(loans),
         homelib=place(member, profile.branch),
-        balance=float(sum(fine.balance for fine in fines)),
+        balance=float(account.owed(fines)),
         expires=moment(member, profile.expires),
         name=_joined(" ", profile.first_name or patron.first_name, profile.last_name or patron.last_name),
         address=_joined(", ", profile.address1, profile.address2, profile.city, profile.zip, profile.country),

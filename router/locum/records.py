@@ -11,7 +11,7 @@ from msgspec import Struct
 from backends.contract import BadResponse, NotFound, Record, Records
 from router.locum.call import Call, Params, function
 from router.locum.numbers import parse_bnum, record_of
-from router.locum.text import day, plain, today
+from router.locum.text import plain
 from router.member.member import Member
 
 if TYPE_CHECKING:
@@ -116,8 +116,8 @@ def describe(member: Member, bnum: int, record: Record) -> LocumBib:
 
         marc = Marc.parse(record.marcxml)
     # The harvester passes over a record whose date it has seen, so an undated one counts as just changed.
-    updated = day(member, record.updated) or today(member)
-    created = day(member, record.created) or _entered(marc, today(member).year) or updated
+    updated = member.day(record.updated) or member.today()
+    created = member.day(record.created) or _entered(marc, member.today().year) or updated
     bib = LocumBib(
         bnum=bnum,
         bib_created=created,

@@ -1,7 +1,7 @@
 """Members' words, ids and dates, in forms that are safe in SOPAC's pages, forms and links."""
 
 import re
-from datetime import UTC, date, datetime, time
+from datetime import date, datetime, time
 from urllib.parse import unquote
 
 from router.member.member import Member
@@ -47,15 +47,6 @@ def place(member: Member, code: str | None) -> str:
 def own_place(member: Member, text: str | None) -> str | None:
     """The member's code for a place that Locum names, with or without the member's prefix."""
     return None if not text or text == member.code else text.removeprefix(f"{member.code}.")
-
-
-def day(member: Member, when: date | None) -> date | None:
-    when = when and member.local(when)
-    return when.date() if isinstance(when, datetime) else when
-
-
-def today(member: Member) -> date:
-    return member.clock.now().astimezone(member.policy.timezone or UTC).date()
 
 
 def moment(member: Member, when: date | None) -> str | None:

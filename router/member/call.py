@@ -6,7 +6,7 @@ from backends.contract import TimeLimit
 
 
 class Call:
-    __slots__ = ("deadline", "latest", "limit", "write_by", "writes")
+    __slots__ = ("deadline", "latest", "limit", "requests", "write_by", "writes")
 
     def __init__(self, deadline: float) -> None:
         self.deadline = deadline
@@ -17,6 +17,7 @@ class Call:
         self.write_by = deadline
         #: Writes that have left and may have been carried out.
         self.writes = 0
+        self.requests = 0
 
     def extend_to(self, deadline: float) -> None:
         """Another caller, with more time, now waits for the same answer."""

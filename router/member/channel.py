@@ -144,7 +144,7 @@ class Channel:
             seconds = self.clock.monotonic() - started
             self.stats.latency.observe(seconds)
             self._record(probe, healthy)
-            self.limiter.finish(seconds if healthy else None)
+            self.limiter.finish((seconds, call.requests) if healthy else None)
 
     async def _attempt(self, work: Callable[[], Awaitable[T]]) -> T:
         try:

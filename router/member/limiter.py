@@ -33,7 +33,6 @@ class Limiter:
         #: Moving average of a good call's seconds; None before the first.
         self.typical_seconds: float | None = None
         self._typical_requests = 1.0
-        self._requests_sent = 0
         self._calls: deque[_Waiter] = deque()
         self._requests: deque[_Waiter] = deque()
         self._next_send = float("-inf")
@@ -60,20 +59,27 @@ class Limiter:
             raise Overloaded("the member's queue is full")
         await self._wait(self._calls, call)
 
-    def finish(self, seconds: float | None = None) -> None:
-        """`seconds` is how long the call took, if it went well."""
+    def finish(self, cost: tuple[float, int] | None = None) -> None:
+        """`cost` is the call's seconds and requests, if it went well."""
         self.running -= 1
-        if seconds is not None:
+        if cost is not None:
+            seconds, requests = cost
             typical = seconds if self.typical_seconds is None else self.typical_seconds
             self.typical_seconds = typical + 0.2 * (seconds - typical)
-            self._typical_requests += 0.1 * (self._requests_sent - self._typical_requests)
-        self._requests_sent = 0
+            self._typical_requests += 0.2 * (requests - self._typical_requests)
+        # What is known of the member has changed, so the last in the queue may no longer make it.
+        while (
+            self._calls and (last := self._calls[-1][1]) and (no := self._refusal(last, len(self._calls) - 1))
+        ):
+            _answer(self._calls.pop(), no)
         if self._calls:
             self._pump()
 
     async def acquire(self, call: Call | None) -> None:
         """A place on the wire. `release` must follow."""
         now = self._clock.monotonic()
+        if call is not None:
+            call.requests += 1
         if not self._requests and self.on_wire < self._max and now >= self._next_send:
             self._send(now)
         elif refusal := self._too_late(call, self._next_send + len(self._requests) * self._interval):
@@ -127,7 +133,6 @@ class Limiter:
 
     def _send(self, now: float) -> None:
         self.on_wire += 1
-        self._requests_sent += 1
         self._next_send = now + self._interval
 
     def _too_late(self, call: Call | None, turn: float) -> Fault | None:
@@ -169,14 +174,21 @@ class Limiter:
         while self._requests and self.on_wire < self._max:
             if now < self._next_send:
                 return self._wake_in(self._next_send - now)
-            if _wake(self._requests):
+            if _answer(self._requests.popleft(), None):
                 self._send(now)
         while self._calls and not self._requests and self.running < self._max:
             if now < self._start_time():
                 return self._wake_in(self._start_time() - now)
-            if _wake(self._calls):
+            waiter = self._calls.popleft()
+            if _answer(waiter, self._hopeless(waiter[1], now)):
                 self._start(now)
         return None
+
+    def _hopeless(self, call: Call | None, now: float) -> Fault | None:
+        """Begun with less time than calls take, it would cost the member work that nobody gets."""
+        if call is None or now + (self.typical_seconds or 0.0) <= call.deadline:
+            return None
+        return (RateLimited if self._interval else Overloaded)("its turn came too close to the deadline")
 
     def _wake_in(self, seconds: float) -> None:
         if self._timer is not None:
@@ -184,9 +196,10 @@ class Limiter:
         self._timer = self._clock.call_later(seconds, self._pump)
 
 
-def _wake(queue: deque[_Waiter]) -> bool:
-    future, _ = queue.popleft()
+def _answer(waiter: _Waiter, refusal: Fault | None) -> bool:
+    """Whether it goes ahead."""
+    future = waiter[0]
     if future.done():
         return False
-    future.set_result(None)
-    return True
+    future.set_exception(refusal) if refusal else future.set_result(None)
+    return refusal is None

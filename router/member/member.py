@@ -4,8 +4,9 @@ import asyncio
 import hashlib
 import hmac
 from collections.abc import Awaitable, Callable
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 from typing import TypeVar, cast
+from urllib.parse import quote
 
 import msgspec
 
@@ -86,10 +87,8 @@ class Member:
         self._channels = {name: offered[name] for name in enabled if _NEEDS.get(name, name) in enabled}
         self.capabilities = frozenset(self._channels)
         #: Templates of the member's own pages, by purpose.
-        self.links: dict[str, str] = {
-            **config.main.kind.links,
-            **{k: v for k, v in vars(config.options.links).items() if v},
-        }
+        links = {**config.main.kind.links, **{k: v for k, v in vars(config.options.links).items() if v}}
+        self.links: dict[str, str] = {k: url.replace("{member}", self.code) for k, url in links.items()}
         #: Whether patrons can sign in here.
         self.login = config.options.login is not False and "login" in self.capabilities
 
@@ -158,6 +157,18 @@ class Member:
             except OverflowError:
                 return when  # Some systems write "never" as the last day of 9999.
         return when
+
+    def day(self, when: date | None) -> date | None:
+        when = when and self.local(when)
+        return when.date() if isinstance(when, datetime) else when
+
+    def today(self) -> date:
+        return self.clock.now().astimezone(self.policy.timezone or UTC).date()
+
+    def link(self, purpose: str, record_id: str = "") -> str | None:
+        """A page of the member's own catalogue."""
+        template = self.links.get(purpose)
+        return template and template.replace("{id}", quote(record_id, safe=""))
 
     def pseudonym(self, *parts: str) -> bytes:
         """Stands for a card or a payment in Redis. Replicas with the same settings agree on it."""

@@ -11,9 +11,12 @@ _DOLLARS = ("USD", "CAD", "AUD", "NZD")
 
 def row(call: Call, fine: Fine) -> str:
     """3M's form, which starts with the id that a payment can name."""
-    sign = "$" if call.member.policy.currency in _DOLLARS else ""
+    own = fine.currency in (None, call.member.policy.currency)
+    sign = "$" if own and call.member.policy.currency in _DOLLARS else ""
     kind = (fine.type or "Charge").replace('"', "'")
-    amount = format_amount(call.money(fine.balance))
+    amount = (
+        format_amount(call.money(fine.balance)) if own else f"{format_amount(fine.balance)}{fine.currency}"
+    )
     return f'{fine.id} {sign}{amount} "{kind}" {fine.title or fine.description or ""}'.rstrip()
 
 

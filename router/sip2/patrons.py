@@ -2,7 +2,6 @@
 
 from collections.abc import Awaitable, Sequence
 from datetime import date, datetime
-from decimal import Decimal
 from typing import TypeVar
 
 from backends.contract import (
@@ -47,7 +46,7 @@ async def status(call: Call) -> None:
         _part(call, account.blocks(), needed=True), _part(call, account.fines(), needed=False)
     )
     _put_patron(call, account, blocks)
-    _put_balance(call, fines)
+    _put_balance(call, account, fines)
 
 
 async def information(call: Call) -> None:
@@ -66,7 +65,7 @@ async def information(call: Call) -> None:
         ),
     )
     _put_patron(call, account, blocks)
-    _put_balance(call, fines)
+    _put_balance(call, account, fines)
     lists = _lists(call, loans, holds, fines)
     call.put(**{listing.count_field: len(rows) for listing, rows in lists.items()})
     if asked in lists:
@@ -155,10 +154,9 @@ def _put_patron(call: Call, account: Account, blocks: Sequence[Block] | None) ->
         call.put(CQ=True)
 
 
-def _put_balance(call: Call, fines: Sequence[Fine] | None) -> None:
+def _put_balance(call: Call, account: Account, fines: Sequence[Fine] | None) -> None:
     if fines is not None:
-        owed = sum((fine.balance for fine in fines), Decimal(0))
-        call.put(BH=call.member.policy.currency, BV=call.money(owed))
+        call.put(BH=call.member.policy.currency, BV=call.money(account.owed(fines)))
 
 
 def _lists(

@@ -33,7 +33,7 @@ def test_the_examples_and_defaults_in_the_starter_file_are_true(run, tmp_path):
     text = (tmp_path / "routing.yaml").read_text()
     plain = parse_config("members: {a: {kind: demo}}").members["a"].main.policy
     assert parse_config(text).members["example"].main.policy == plain
-    uncommented = re.sub(r"(?m)^( *)# ( *\w+:(?: |$))", r"\1\2", text)
+    uncommented = re.sub(r"(?m)^( *)# ( *[\w-]+:(?: |$))", r"\1\2", text)
     variables = dict.fromkeys(re.findall(r"\$\{(\w+)\}", text), "x")
     assert list(parse_config(uncommented, environment=variables).members) == ["example", "north", "south"]
 

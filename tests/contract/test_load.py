@@ -93,7 +93,7 @@ async def test_the_rate_holds_on_the_wire(start_router, scenario, warm):
     assert not any(arrivals[DEADLINE * TICKS_A_SECOND :])
     assert set(refused_at_once) == {"rate_limited"} and len(refused_at_once) >= 200 - RATE * DEADLINE
     outcomes = Counter(caller.result() for caller in callers)
-    assert set(outcomes) <= {"ok", "rate_limited", "timeout"}
+    assert set(outcomes) <= {"ok", "rate_limited"}
     # Calls that have begun go first, so few requests are spent on answers that nobody gets.
     assert outcomes["ok"] >= (0.75 * sum(arrivals) // cost if warm else 1)
     assert await router.metric("router_member_up", member="a") == 1

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import pytest
 
-from backends.contract import Loan, OutcomeUnknown, Unsupported
+from backends.contract import Fine, Loan, OutcomeUnknown, Unsupported
 
 
 def returning(value):
@@ -241,3 +241,11 @@ async def test_a_write_that_the_member_says_it_does_not_offer_is_not_of_unknown_
     assert (await router.problem("placeHold", holdDetails={"patron": idle, "id": "a.1"}))[
         "code"
     ] == "unsupported"
+
+
+async def test_a_fine_in_another_currency_is_neither_payable_nor_added_up(router, monkeypatch):
+    fines = [Fine(id=code, amount=Decimal(5), balance=Decimal(5), currency=code) for code in ("USD", "JPY")]
+    monkeypatch.setattr(router.backend("a"), "fines", returning(fines))
+    account = await router.service.patrons.login(router.service.consortium.members["a"], "1001", "1234")
+    assert [fine.payable for fine in await account.fines()] == [True, False]
+    assert account.owed(fines) == 5

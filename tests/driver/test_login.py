@@ -2,7 +2,7 @@ import asyncio
 
 import pytest
 
-from backends.contract import BadRequest
+from backends.contract import BadRequest, InvalidPatron
 from tests.support.clock import settle, until
 
 DEMO = {"kind": "demo"}
@@ -131,3 +131,14 @@ async def test_an_error_that_may_stand_for_a_wrong_pin_counts_as_a_guess(router,
     monkeypatch.setattr(router.backend("a"), "login", unclear)
     codes = [(await router.problem("patronLogin", username="a.1001", password=n))["code"] for n in range(6)]
     assert codes == ["bad_request"] * 5 + ["rate_limited"]
+
+
+async def test_a_login_that_the_member_no_longer_accepts_is_forgotten(router, busy, monkeypatch, calls):
+    async def changed_at_the_desk(patron):
+        raise InvalidPatron
+
+    monkeypatch.setattr(router.backend("a"), "fines", changed_at_the_desk)
+    router.backend("a").library.cards["1001"].pin = "other"
+    for _ in range(2):
+        assert (await router.problem("getMyFines", patron=busy))["code"] == "invalid_patron"
+    assert (calls(router, "a", "fines"), calls(router, "a", "login")) == (1, 2)

@@ -211,3 +211,33 @@ async def test_a_kiosk_refuses_other_patrons_blocked_cards_and_steps_out_of_turn
     # A patron may hand it straight back to its owner.
     await kiosk.take_back(members["south"], barcode)
     assert await c.status(id) == "COMP"
+
+
+async def test_the_loan_is_among_the_patrons_own_and_is_renewed_there(c):
+    id = await c.place()
+    await c.take_to(id, "check_out")
+    [loan] = (await c.call("getMyTransactions", patron=patron()))["records"]
+    assert (loan["title"], loan["duedate"], loan["renewable"]) == (
+        "A Field Guide to Rivers",
+        "2026-03-31",
+        True,
+    )
+    results = [
+        await c.call("renewMyItems", renewDetails={"patron": who, "details": [loan["renew_details"]] * 2})
+        for who in (patron("1001"), patron())
+    ]
+    stolen, renewed = (result["details"][loan["item_id"]] for result in results)
+    assert (stolen["success"], renewed["new_date"], c.loans()[0].renewals) == (False, "2026-04-21", 1)
+    assert (await c.show(id))["history"][-1]["by"] == "patron"
+
+
+async def test_the_members_own_loans_are_listed_and_renewed_without_the_database(c):
+    c.ill.db.up = False
+    _, body = await c.router.post("getMyTransactions", {"patron": patron("1001")})
+    assert (body["result"]["count"], body["partial"]) == (3, True)
+    tokens = [body["result"]["records"][0]["renew_details"], "ill:1"]
+    result = await c.call("renewMyItems", renewDetails={"patron": patron("1001"), "details": tokens})
+    assert {(each["success"], each.get("error_code")) for each in result["details"].values()} == {
+        (True, None),
+        (False, "unreachable"),
+    }

@@ -1,7 +1,7 @@
 """A lender's system, as seen through the standing card of one borrower."""
 
 from dataclasses import replace
-from datetime import date, datetime
+from datetime import date
 from typing import TYPE_CHECKING
 
 from backends.contract import Loan, Reason
@@ -64,8 +64,7 @@ def same(one: str | None, other: str | None) -> bool:
 
 
 def due_day(member: Member, loan: Loan) -> date | None:
-    when = loan.due and member.local(loan.due)
-    return when.date() if isinstance(when, datetime) else when
+    return member.day(loan.due)
 
 
 async def find_loan(account: Account, barcode: str | None, item_id: str | None) -> Loan | None:
