@@ -48,7 +48,7 @@ class Member(asyncio.Protocol):
             _watched.append(time.monotonic())
         if delay == b"hang":
             return None
-        ids = unquote_to_bytes(target.rpartition(b"id=")[2]).split(b"|")
+        ids = unquote_to_bytes(target.rpartition(b"id=")[2].partition(b"&")[0]).split(b"|")
         parts = _document(int(copies))
         body = b'{"document":[%b]}' % b",".join(id.join(parts) for id in ids)
         if delay == b"0":

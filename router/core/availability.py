@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from msgspec import Struct
+from msgspec import Raw, Struct
 from msgspec.structs import replace
 
 from backends.contract import Fault, Holdings, NotFound, Unsupported
@@ -31,6 +31,20 @@ _PENDING = Fault("not answered yet")
 async def statuses(consortium: Consortium, ids: Iterable[Id]) -> list[Found]:
     """One for each id, in order. Electronic copies are among the items."""
     return await _look_up(consortium, ids, None)
+
+
+def repeats(consortium: Consortium, ids: Iterable[str]) -> list[Raw | None]:
+    """A short cut for the commonest ids: those whose last answer is fresh and already encoded."""
+    now, members = consortium.clock.monotonic(), consortium.members
+    found = []
+    for id in ids:
+        code, _, local = id.partition(".")
+        member = members.get(code)
+        if member is None or "availability" not in member.capabilities:
+            found.append(None)
+        else:
+            found.append(member.lookups.repeat(local, id, now))
+    return found
 
 
 async def holdings(consortium: Consortium, ids: Iterable[Id], page: Page = WHOLE) -> list[Found]:

@@ -1,6 +1,7 @@
 """Driver methods about one record, or a page of them."""
 
 import math
+from typing import cast
 
 import msgspec
 from msgspec import Raw, Struct
@@ -38,8 +39,12 @@ class Issue(Struct):
 async def get_statuses(call: Call, ids: Tokens) -> list[Raw]:
     """One list of copies for each id, in the order asked."""
     asked = call.tokens(ids)
-    results = await availability.statuses(call.consortium, [call.id(each) for each in asked])
-    return [Raw(_encoded(call, id, found)) for id, found in zip(asked, results, strict=True)]
+    page = availability.repeats(call.consortium, asked)
+    if gaps := [at for at, rows in enumerate(page) if rows is None]:
+        results = await availability.statuses(call.consortium, [call.id(asked[at]) for at in gaps])
+        for at, found in zip(gaps, results, strict=True):
+            page[at] = _encoded(call, asked[at], found)
+    return cast(list[Raw], page)
 
 
 @method("getStatus", "availability", result=list[StatusRow])
@@ -48,14 +53,14 @@ async def get_status(call: Call, id: Token) -> Raw:
     return (await get_statuses(call, [id]))[0]
 
 
-def _encoded(call: Call, id: str, found: Found) -> bytes:
+def _encoded(call: Call, id: str, found: Found) -> Raw:
     answer = found.outcome
     if isinstance(answer, Fault):
         call.outcome = "partial"
-        return _encode([failed_status(id, found.member, answer)])
+        return Raw(_encode([failed_status(id, found.member, answer)]))
     if answer.encoded is None or answer.encoded[0] != id:
         assert found.member is not None
-        answer.encoded = (id, _encode(status_rows(id, found.member, answer)))
+        answer.encoded = (id, Raw(_encode(status_rows(id, found.member, answer))))
     return answer.encoded[1]
 
 

@@ -3,7 +3,7 @@
 from collections import OrderedDict
 from datetime import datetime
 
-from msgspec import Struct
+from msgspec import Raw, Struct
 
 from backends.contract import Fault, Holdings
 from router.config.model import CachePolicy
@@ -21,7 +21,7 @@ class Answer(Struct):
     fetched: float
     stale: bool = False
     #: A front door's encoding of it, and the id that it was encoded for.
-    encoded: tuple[str, bytes] | None = None
+    encoded: tuple[str, Raw] | None = None
     #: When the member last failed to give a newer one.
     failed: float = float("-inf")
 

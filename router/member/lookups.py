@@ -9,6 +9,8 @@ import asyncio
 from collections.abc import Callable, Iterable
 from typing import cast
 
+from msgspec import Raw
+
 from backends.contract import (
     BadResponse,
     Clock,
@@ -95,6 +97,15 @@ class Lookups:
             flight = self._flights[key] = self._board(key, now)
         flight.call.extend_to(now + self.deadline)
         return flight
+
+    def repeat(self, key: Key, id: str, now: float) -> Raw | None:
+        """A fresh answer's encoding for that id, if it has one."""
+        answer = self.cache.fresh(key, now)
+        if answer is None or answer.encoded is None or answer.encoded[0] != id:
+            return None
+        self._stats.cache_hits += 1
+        self._stats.fresh += 1
+        return answer.encoded[1]
 
     def collect(self, key: Key, flight: Flight) -> Outcome:
         outcome = Timeout() if flight.outcomes is None else flight.outcomes[key]

@@ -3,6 +3,7 @@
 import logging
 import sys
 import traceback
+from datetime import UTC, datetime
 from pathlib import PurePath
 from typing import Any, BinaryIO
 
@@ -28,7 +29,7 @@ def configure_logging(level: str, stream: BinaryIO | None = None) -> None:
     log.use(
         structlog.wrap_logger(
             structlog.BytesLogger(stream or sys.stderr.buffer),
-            processors=[structlog.processors.TimeStamper(fmt="iso", key="time"), _render],
+            processors=[_render],
             wrapper_class=structlog.make_filtering_bound_logger(
                 logging.getLevelNamesMapping()[level.upper()]
             ),
@@ -48,11 +49,13 @@ def describe(error: BaseException) -> dict[str, Any]:
 
 
 def _render(_logger: object, level: str, event: EventDict) -> bytes:
-    event["level"] = level
+    event["time"], event["level"] = datetime.now(UTC), level
     try:
         return _encoder.encode(event)
     except UnicodeEncodeError:
-        return _encoder.encode({key: ascii(value) for key, value in event.items()})
+        return _encoder.encode(
+            {key: each if key in ("time", "level") else ascii(each) for key, each in event.items()}
+        )
 
 
 class _LibraryHandler(logging.Handler):

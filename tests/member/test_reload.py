@@ -75,3 +75,11 @@ async def test_keys_are_rotated_by_a_reload(start_router):
     router = await start_router(members, clients={"c": {"key": "old"}})
     await reread(router, members, clients={"c": {"key": "new"}})
     assert [(await router.post("getStatus", {"id": "a.1"}, key))[0] for key in ("old", "new")] == [401, 200]
+
+
+async def test_switching_availability_off_also_stops_cached_answers(start_router, daia):
+    a = await daia()
+    router = await start_router({"a": a.settings()})
+    assert await router.codes("a.1") == await router.codes("a.1") == ["ok"]
+    await reread(router, {"a": a.settings(disable=["availability"])})
+    assert await router.codes("a.1") == ["unsupported"]
