@@ -3,7 +3,6 @@
 import http.client
 import itertools
 import json
-import os
 import re
 import socket
 import subprocess
@@ -54,15 +53,11 @@ class Process:
     def connect(self) -> http.client.HTTPConnection:
         return http.client.HTTPConnection("127.0.0.1", self.port, timeout=60)
 
-    def megabytes(self, field: str = "VmHWM") -> float:
-        """The most that was ever resident; with VmRSS, what is now."""
-        match = re.search(rf"{field}:\s+(\d+) kB", Path(f"/proc/{self.pid}/status").read_text())
+    def megabytes(self) -> float:
+        """The most that was ever resident."""
+        match = re.search(r"VmHWM:\s+(\d+) kB", Path(f"/proc/{self.pid}/status").read_text())
         assert match
         return int(match[1]) * 1024 / 1e6
-
-    def cpu_seconds(self) -> float:
-        fields = Path(f"/proc/{self.pid}/stat").read_text().rpartition(")")[2].split()
-        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
 def _free_port() -> int:

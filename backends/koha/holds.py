@@ -113,7 +113,6 @@ class KohaHolds(KohaBase, Holds, HoldCancelling, HoldUpdates):
         if change.pickup is not None and change.pickup != hold.pickup:
             await self._move(path, change.pickup)
         if change.frozen:
-            # Never no body: aiohttp would label it as binary, which Koha's validator refuses.
             body = {"end_date": through + _DAY} if through else {}
             response = await self.client.send("POST", f"{path}/suspension", json=body)
             done(refusals.accepted(response, {}, refusals.ALREADY_FOUND))

@@ -16,7 +16,6 @@ PREFIX = "consortium-router:1:"
 #: Redis's own clock in microseconds, so that the replicas' clocks need not agree.
 LUA_NOW = "local time = redis.call('TIME') local now = time[1] * 1000000 + time[2]\n"
 
-_NEWS = f"{PREFIX}news"
 _PATIENCE = 0.25
 _HEARTBEAT = 1.0
 _PUBLISH = "return redis.call('PUBLISH', ARGV[1], ARGV[2])"
@@ -37,6 +36,8 @@ class Link:
         self._clock = clock
         self._failures = (RedisError, OSError, Timeout)
         self._redis = Redis.from_pool(BlockingConnectionPool.from_url(url, retry=Retry(NoBackoff(), 0)))
+        # Channels span a server's databases, and another consortium may be using one of those.
+        self._news = f"{PREFIX}news:{self._redis.connection_pool.connection_kwargs.get('db', 0)}"
         self._scripts: dict[str, Any] = {}
         self._name = secrets.token_hex(8)
         self._handlers: dict[str, Callable[..., None]] = {}
@@ -76,7 +77,7 @@ class Link:
 
     async def publish(self, topic: str, *values: object) -> bool:
         return (
-            await self.run(_PUBLISH, [], [_NEWS, msgspec.json.encode([self._name, topic, values])])
+            await self.run(_PUBLISH, [], [self._news, msgspec.json.encode([self._name, topic, values])])
             is not None
         )
 
@@ -114,7 +115,7 @@ class Link:
 
     async def _listen(self, news: Any) -> None:
         with self._clock.timeout(2 * _HEARTBEAT):
-            await news.subscribe(_NEWS)
+            await news.subscribe(self._news)
             await news.get_message(timeout=None)
             await self._count_replicas()
         self.up = True
@@ -134,7 +135,7 @@ class Link:
                 await self._count_replicas()
 
     async def _count_replicas(self) -> None:
-        [(_, count)] = await self._redis.pubsub_numsub(_NEWS)
+        [(_, count)] = await self._redis.pubsub_numsub(self._news)
         self.replicas = max(1, int(count))
 
     def _hear(self, message: dict[str, Any] | None) -> None:

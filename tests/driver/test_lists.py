@@ -1,11 +1,8 @@
 """Lists gathered from all members, links, and the description of the consortium."""
 
-import re
-
 import pytest
 
 from router.driver.table import METHODS
-from tests.support.corpus import corpus
 
 DEMO = {"kind": "demo"}
 
@@ -112,11 +109,21 @@ async def test_login_targets_keep_their_order_and_have_a_default(start_router):
     assert await router.call("loginIsHidden") is False
 
 
+SPECIFIED = """
+cancelHolds cancelILLRequests cancelStorageRetrievalRequests changePassword checkILLRequestIsValid
+checkRequestIsValid checkStorageRetrievalRequestIsValid findReserves getAccountBlocks getCancelHoldDetails
+getCancelHoldLink getCancelILLRequestDetails getCancelStorageRetrievalRequestDetails getConfig
+getConsortialHoldings getCourses getDefaultPickUpLocation getDepartments getFunds getHoldDefaultRequiredDate
+getHoldLink getHolding getILLPickupLibraries getILLPickupLocations getInstructors getMyFines getMyHolds
+getMyILLRequests getMyProfile getMyStorageRetrievalRequests getMyTransactionHistory getMyTransactions
+getNewItems getOfflineMode getPickUpLocations getProxiedUsers getPurchaseHistory getRenewDetails
+getRequestBlocks getRequestGroups getStatus getStatuses getSuppressedAuthorityRecords getSuppressedRecords
+getUrlsForRecord hasHoldings loginIsHidden patronLogin placeHold placeILLRequest
+placeStorageRetrievalRequest purgeTransactionHistory renewMyItems renewMyItemsLink supportsMethod
+updateHolds
+"""
+
+
 def test_every_method_of_the_specification_is_served():
-    text = corpus("..", "reference", "specs", "vufind-ils-drivers.txt").read_text()
-    names = {name.lower() for name in re.findall(r"^==== (\w+) ====", text, re.MULTILINE)} - {
-        "init",
-        "setconfig",
-    }
-    assert len(names) == 56
-    assert names <= set(METHODS)
+    names = set(SPECIFIED.lower().split())
+    assert len(names) == 56 and names <= set(METHODS)

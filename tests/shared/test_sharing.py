@@ -147,3 +147,8 @@ async def test_a_router_starts_without_its_redis(redis, start_router):
     redis.kill()
     router = await start_router({"a": DEMO}, redis=redis.url)
     assert (await router.codes("a.1"), await router.metric("router_redis_up")) == (["ok"], 0)
+
+
+async def test_routers_on_another_database_are_not_replicas(redis, start_router):
+    routers = [await start_router({"a": DEMO}, redis=f"{redis.url}/{db}") for db in (0, 1, 1)]
+    assert [router.service.link.replicas for router in routers] == [1, 1, 2]
