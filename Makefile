@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test bench lint
+.PHONY: demo test bench lint soak
 
 demo: $(VENV)/.installed
 	$(BIN)/consortium-router demo
@@ -12,6 +12,9 @@ test: lint
 
 bench: $(VENV)/.installed
 	$(BIN)/python -m benchmarks
+
+soak: $(VENV)/.installed-dev
+	$(BIN)/python -m tests.soak $(if $(SEED),--seed $(SEED)) $(if $(SECONDS),--seconds $(SECONDS)) $(if $(BUSY),--busy)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
