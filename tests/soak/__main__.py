@@ -1,6 +1,5 @@
 """`python -m tests.soak`; see docs/soak.md."""
 
-import gc
 import random
 import shutil
 import tempfile
@@ -21,8 +20,6 @@ def main(seconds, seed, busy):
     seed = random.randrange(1_000_000) if seed is None else seed
     folder = Path(tempfile.mkdtemp(prefix="soak-"))
     click.echo(f"Seed {seed}, {seconds} s. The router's log is in {folder}.")
-    # A full collection in this process would count as the router's lateness.
-    gc.set_threshold(700, 10, 2**30)
     verdict = uvloop.run(soak(folder, seed, seconds, strict=not busy, say=click.echo))
     click.echo(f"\n{verdict}\n")
     if verdict.failed:

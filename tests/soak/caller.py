@@ -27,8 +27,6 @@ class Reply:
     name: str
     asked: float
     answered: float
-    #: The seconds of that time which the machine lost.
-    stalled: float
     status: int
     body: dict
 
@@ -61,8 +59,11 @@ class Caller:
             return None
         answered = time.monotonic()
         self.verdict.seen["calls"] += 1
+        if (late := answered - asked - deadline) > 0:
+            # Our own pauses, while the call was being sent or its answer was due, are not the router's.
+            late -= self.watch.collecting(asked, asked + _LATE)
+            late -= self.watch.collecting(asked + deadline, answered)
         stalled = await self.watch.stalled(asked, answered)
-        late = answered - asked - deadline
         self.latest = max(self.latest, late)
         check(
             "deadline",
@@ -71,7 +72,7 @@ class Caller:
         )
         named = {int(number) for number in MARK.findall(text)}
         check("own", named <= {account and account.number}, lambda: f"{name} names another patron: {text}")
-        return Reply(name, asked, answered, stalled, response.status, json.loads(text))
+        return Reply(name, asked, answered, response.status, json.loads(text))
 
     async def judge_failure(self, member, code, reply):
         """Only a member that is failing, or has just been, may fail a call."""

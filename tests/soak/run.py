@@ -1,6 +1,7 @@
 """One soak: the members and callers in this process, and the router in its own."""
 
 import asyncio
+import gc
 import itertools
 import time
 from contextlib import AsyncExitStack
@@ -34,6 +35,8 @@ async def soak(folder, seed, seconds, *, strict, say=lambda line: None):
         router = stack.enter_context(_router(folder, members))
         session = await stack.enter_async_context(aiohttp.ClientSession())
         watch = Watch(session, router.url, verdict)
+        gc.callbacks.append(watch.note_collection)
+        stack.callback(gc.callbacks.remove, watch.note_collection)
         async with asyncio.TaskGroup() as tasks:
             background = [tasks.create_task(watch.run()), tasks.create_task(_restock(members))]
             before = await watch.sample()

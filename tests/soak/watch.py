@@ -33,7 +33,19 @@ class Watch:
         self._stalls = deque(maxlen=10_000)
         self._covered = time.monotonic()
         self._beat = asyncio.Event()
+        self._collections = deque(maxlen=200)
         self.samples = []
+
+    def note_collection(self, phase, info):
+        """For `gc.callbacks`."""
+        if phase == "start":
+            self._collections.append([time.monotonic()] * 2)
+        else:
+            self._collections[-1][1] = time.monotonic()
+
+    def collecting(self, start, end):
+        """For how long, within that time, this process was collecting its own garbage."""
+        return sum(max(0, min(ended, end) - max(began, start)) for began, ended in list(self._collections))
 
     async def run(self):
         """One connection for all of it, so that it always counts the same in the gauges."""
