@@ -100,7 +100,8 @@ def _allow_many_sockets() -> None:
 def _tune_collector() -> None:
     """By default the collector runs several times a page, and rereads all that start-up made."""
     gc.freeze()
-    gc.set_threshold(20_000)
+    # Not higher, since a collection holds every call up for as long as it takes.
+    gc.set_threshold(4000, 4)
 
 
 async def _reload_on(hangup: asyncio.Event, service: Service, reread: Callable[[], Config]) -> None:

@@ -1,6 +1,6 @@
 """What the parts of the backend share: the client, look-up tables, and the two kinds of record id."""
 
-from collections.abc import Awaitable, Iterable, Mapping
+from collections.abc import Awaitable, Callable, Iterable, Mapping
 from datetime import date
 from typing import TypeVar
 
@@ -15,10 +15,10 @@ T = TypeVar("T")
 KEPT_SECONDS = 300.0
 
 
-async def optional(work: Awaitable[T]) -> T | None:
+async def optional(work: Callable[[], Awaitable[T]]) -> T | None:
     """For a detail that an answer is still right without."""
     try:
-        return await work
+        return await work()
     except Fault:
         return None
 

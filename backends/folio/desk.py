@@ -39,11 +39,11 @@ def _code(points: Mapping[str, Row], id: str | None) -> str | None:
 class FolioDesk(FolioBase, ItemLookup, Checkouts, Checkins):
     async def item_by_barcode(self, barcode: str) -> ItemDetails | None:
         item, locations, points = await at_once(
-            self.item(barcode=barcode), self.locations.get(), optional(self.service_points.get())
+            self.item(barcode=barcode), self.locations.get(), optional(self.service_points.get)
         )
         if item is None or item.hidden:
             return None
-        (holding, instance), due = await at_once(self.parents(item), optional(self.due_dates([item])))
+        (holding, instance), due = await at_once(self.parents(item), optional(lambda: self.due_dates([item])))
         if holding.hidden or instance.hidden:
             return None
         shelf = copies.from_holding(holding, locations)
@@ -67,7 +67,7 @@ class FolioDesk(FolioBase, ItemLookup, Checkouts, Checkins):
 
     async def check_in(self, barcode: str, place: str | None, returned: datetime | None) -> CheckedIn:
         (before, desk, record_id), points = await at_once(
-            self._prepare(barcode, place), optional(self.service_points.get())
+            self._prepare(barcode, place), optional(self.service_points.get)
         )
         route = "/circulation/check-in-by-barcode"
         now = self.context.clock.now()
@@ -104,7 +104,7 @@ class FolioDesk(FolioBase, ItemLookup, Checkouts, Checkins):
         desk = desk or copies.location_of(item, await self.locations.get()).text("primaryServicePoint")
         if desk is None:
             raise Unsupported("the item's location has no service point; set the member's `service_point`")
-        parents = await optional(self.parents(item)) if self.by_hrid else None
+        parents = await optional(lambda: self.parents(item)) if self.by_hrid else None
         return item, desk, parents[1].text("hrid") if parents else None
 
     async def _desk(self, place: str | None) -> str | None:

@@ -33,7 +33,7 @@ class FolioHoldings(FolioBase, PagedHoldings):
         of_instance = cql.equals("instanceId", instance.id)
         records, requests, locations = await at_once(
             self.client.rows(routes.HOLDINGS, of_instance, order="hrid"),
-            optional(self.client.rows(routes.REQUESTS, f"{of_instance} and {routes.OPEN_REQUEST}")),
+            optional(lambda: self.client.rows(routes.REQUESTS, f"{of_instance} and {routes.OPEN_REQUEST}")),
             self.locations.get(),
         )
         shown = [holding for holding in records if holding.id and not holding.hidden]
@@ -41,7 +41,9 @@ class FolioHoldings(FolioBase, PagedHoldings):
         shelves = await together(self._shelf(each, starts[each.id], whole=limit is None) for each in shown)
         page = await self._page(shelves, offset, limit)
         items = [item for _, item in page]
-        due, bound = await at_once(optional(self.due_dates(items)), optional(self._bound_with(items)))
+        due, bound = await at_once(
+            optional(lambda: self.due_dates(items)), optional(lambda: self._bound_with(items))
+        )
         queue = Counter(request.text("itemId") for request in requests or ())
 
         def copy(holding: Row, item: Row) -> Item:
@@ -67,7 +69,11 @@ class FolioHoldings(FolioBase, PagedHoldings):
         if not whole:
             items, total = await self._slice(query, 0, _FEW)
             whole = total > len(items) or len(items) == _FEW
-            if whole and not any(i.hidden for i in items) and await optional(self._countable(query, total)):
+            if (
+                whole
+                and not any(i.hidden for i in items)
+                and await optional(lambda: self._countable(query, total))
+            ):
                 return _Shelf(holding, total, items)
         if whole:
             items = await self.client.rows(routes.ITEMS_OF_HOLDING, query, order=_SHELF_ORDER)

@@ -96,7 +96,7 @@ class FolioHolds(FolioBase, Holds, HoldCancelling, HoldUpdates):
         whose = f"({cql.equals('requesterId', patron.id)} or {cql.equals('proxyUserId', patron.id)})"
         rows, points = await at_once(
             self.client.rows(routes.REQUESTS, f"{whose} and {routes.OPEN_REQUEST}", order="requestDate id"),
-            optional(self.service_points.get()),
+            optional(self.service_points.get),
         )
         record_ids = await self.record_ids(rows)
         return [

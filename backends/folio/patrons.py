@@ -125,7 +125,7 @@ class FolioPatrons(FolioBase, Login, PatronLookup, Profiles, Blocks, Proxies):
         raise InvalidPatron
 
     async def profile(self, patron: Patron) -> Profile:
-        user, groups = await at_once(self._user(patron), optional(self.groups.get()))
+        user, groups = await at_once(self._user(patron), optional(self.groups.get))
         personal = user["personal"]
         addresses = sorted(personal.rows("addresses"), key=lambda each: not each.flag("primaryAddress"))
         address = addresses[0] if addresses else Row()

@@ -64,7 +64,7 @@ class FolioPlacing(FolioBase, HoldPlacing, HoldCheck, PickupPoints):
         await self._choices(patron.id, await self._target(request))
 
     async def place_hold(self, patron: Patron, request: HoldRequest) -> Hold | None:
-        target, points = await at_once(self._target(request), optional(self.service_points.get()))
+        target, points = await at_once(self._target(request), optional(self.service_points.get))
         requester = request.on_behalf_of or patron.id
         pickup = None if request.pickup is None else pickup_id(points, request.pickup)
         kind, pickup = await self._choose(requester, target, pickup)

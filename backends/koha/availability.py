@@ -27,6 +27,7 @@ Answers = dict[int, Sequence[Item] | Fault]
 
 #: A page of up to this many copies costs one request to check for transfers, so all of them are checked.
 _SHORT_PAGE = 100
+_REST = 20.0
 #: Only holds that name a copy change its state, and a popular title has hundreds that do not.
 _ON_A_COPY = {"-and": [{"me.item_id": {"!=": None}}]}
 
@@ -34,6 +35,7 @@ _ON_A_COPY = {"-and": [{"me.item_id": {"!=": None}}]}
 class KohaAvailability(KohaBase, Statuses, PagedHoldings):
     # Koha spends milliseconds on each row, and a larger batch would not fit the deadline.
     batch_size = 25
+    _no_halving_until = float("-inf")
 
     async def statuses(self, ids: Sequence[str]) -> Mapping[str, Sequence[Item] | Fault]:
         numbers = {id: number_of(id) for id in ids}
@@ -41,7 +43,7 @@ class KohaAvailability(KohaBase, Statuses, PagedHoldings):
         try:
             answers = await self._survey(wanted) if wanted else {}
         except Choked as fault:
-            if len(wanted) == 1:
+            if len(wanted) == 1 or self.context.clock.monotonic() < self._no_halving_until:
                 raise
             answers = await self._around(wanted, MemberError(fault.detail))
         faults = [each for each in answers.values() if isinstance(each, Fault) and each.blames_member]
@@ -62,6 +64,9 @@ class KohaAvailability(KohaBase, Statuses, PagedHoldings):
         while len(ids) > 1:
             halves = ids[: len(ids) // 2], ids[len(ids) // 2 :]
             first, second = await together(map(attempt, halves))
+            if (first is None) == (second is None):
+                # No one record is to blame, so Koha itself is unwell, and halving would add to its load.
+                self._no_halving_until = self.context.clock.monotonic() + _REST
             if first is None and second is None:
                 break
             answers |= (first or {}) | (second or {})

@@ -36,7 +36,7 @@ async def statuses(consortium: Consortium, ids: Iterable[Id]) -> list[Found]:
 def repeats(consortium: Consortium, ids: Iterable[str]) -> list[Raw | None]:
     """A short cut for the commonest ids: those whose last answer is fresh and already encoded."""
     now, members = consortium.clock.monotonic(), consortium.members
-    found = []
+    found: list[Raw | None] = []
     for id in ids:
         code, _, local = id.partition(".")
         member = members.get(code)

@@ -18,14 +18,14 @@ _WINDOW = 10
 _SHORT_WINDOW = 2
 #: A failing member may get a fifth more than usual, and failures cost requests that are not counted
 #: here: new connections, new logins, and batches asked for in halves.
-_SHARE = 0.1
+_SHARE = 0.15
 _FLOOR = 3
 _FIRST_BACKOFF = 0.1
 _LONGEST_BACKOFF = 2.0
 
 
 class RetryBudget:
-    """Within any ten seconds, and any two: a tenth of the calls, or three if that is more."""
+    """Within any ten seconds, and any two: 15% of the calls, or three if that is more."""
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock

@@ -146,5 +146,5 @@ async def test_a_queue_of_look_ups_does_not_reach_a_member_that_is_down(member, 
     outcomes = Counter(await asyncio.gather(*(look_up(member, scenario) for _ in range(200))))
     assert set(outcomes) == {"member_error", "circuit_open"}
     assert outcomes["member_error"] < CONCURRENCY + FAILURES
-    # The budget allows a retry for every fifth call.
+    # The budget allows under a fifth of the calls a retry.
     assert len(scenario.fake.requests) - healthy_cost <= 1.2 * outcomes["member_error"] * healthy_cost

@@ -350,3 +350,15 @@ async def test_ids_come_back_as_asked_and_a_trailing_slash_is_accepted(koha, sta
 def test_only_plain_digits_in_range_are_an_id(text):
     number = number_of(text)
     assert number is None or (str(number) == text.lstrip("0") and 0 < number < 2**31)
+
+
+async def test_halving_rests_after_it_found_no_one_record_to_blame(koha, router, clock):
+    for id in range(1, 5):
+        koha.add_record(id, copies=1)
+    ids = ["a.1", "a.2", "a.3", "a.4"]
+    koha.damaged = {1, 4}
+    await router.codes(*ids)
+    koha.damaged = {1}
+    assert await router.codes(*ids) == ["member_error"] * 4
+    await clock.advance(21)
+    assert await router.codes(*ids) == ["member_error", "ok", "ok", "ok"]
