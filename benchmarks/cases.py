@@ -16,8 +16,8 @@ from benchmarks.rig import SAME_PAGE, STATUSES, Process, Rig, ask, ask_well, exc
 
 _LATENCIES = range(50, 141, 10)
 _DEADLINE = 3.0
-_ROUNDS = 3
-_SECONDS = 4
+_ROUNDS = 15
+_SECONDS = 1
 
 
 @dataclass(frozen=True)

@@ -35,15 +35,11 @@ async def statuses(consortium: Consortium, ids: Iterable[Id]) -> list[Found]:
 
 def repeats(consortium: Consortium, ids: Iterable[str]) -> list[Raw | None]:
     """A short cut for the commonest ids: those whose last answer is fresh and already encoded."""
-    now, members = consortium.clock.monotonic(), consortium.members
+    now, catalogues = consortium.clock.monotonic(), consortium.catalogues
     found: list[Raw | None] = []
     for id in ids:
         code, _, local = id.partition(".")
-        member = members.get(code)
-        if member is None or "availability" not in member.capabilities:
-            found.append(None)
-        else:
-            found.append(member.lookups.repeat(local, id, now))
+        found.append(catalogues[code].repeat(local, id, now) if code in catalogues else None)
     return found
 
 

@@ -28,6 +28,7 @@ class Consortium:
             for code, member in config.members.items()
             for agency in member.options.agencies
         }
+        self.catalogues = {member.code: member.lookups for member in self.offering("availability")}
         self.login_targets = [code for code, member in self.members.items() if member.login]
         # Last, so that a kept channel is untouched if any member above cannot be built.
         for member in self.members.values():

@@ -18,8 +18,9 @@ routes = web.RouteTableDef()
 
 
 @routes.post("/v1/driver/{method}")
+@routes.post("/v1/driver/getStatuses")  # The busiest route, which aiohttp then finds without a pattern.
 async def call_method(request: web.Request) -> web.Response:
-    method = METHODS.get(request.match_info["method"].lower())
+    method = METHODS.get(request.match_info.get("method", "getStatuses").lower())
     exchange = begin("driver", method.name if method else "unknown")
     caller = identify(request)
     if method is None:

@@ -22,7 +22,7 @@ SERVICE = web.AppKey("service", Service)
 
 _USABLE_ID = re.compile(r"[A-Za-z0-9_.:-]{1,128}")
 _BODY_SECONDS = 30.0
-_PAGE_BYTES = 512
+_ID_BYTES = 16
 _PROCESS = secrets.token_hex(6)
 _serial = itertools.count(1)
 _encode = msgspec.json.Encoder().encode
@@ -107,8 +107,8 @@ async def around(
     given = request.headers.get("X-Request-Id")
     request_id = given if given and _USABLE_ID.fullmatch(given) else f"{_PROCESS}-{next(_serial)}"
     exchange = Exchange(request_id, not service.pressure.admits())
-    # A page of 1,000 ids is fifty ordinary ones. Only what has arrived counts, not what is announced.
-    weight = 1 + (request.content.total_bytes + len(request.raw_path)) // _PAGE_BYTES
+    # Only what has arrived counts, not what is announced.
+    weight = 1 + (request.content.total_bytes + len(request.raw_path)) // _ID_BYTES
     service.pressure.weight += weight
     _current.set(exchange)
     stats = service.door_stats

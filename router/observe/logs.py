@@ -1,11 +1,13 @@
 """One JSON object a line. No secret or patron detail may be passed in."""
 
+import asyncio
 import logging
 import sys
 import traceback
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import PurePath
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, cast
 
 import msgspec
 import structlog
@@ -25,10 +27,40 @@ class _Log:
 log = _Log()
 
 
+class _ByTurn:
+    """Writes the lines of one turn of the event loop together: a write costs a fifth of a cached page."""
+
+    def __init__(self, stream: BinaryIO) -> None:
+        self._stream = stream
+        self._lines: list[bytes] = []
+
+    def write(self, line: bytes) -> None:
+        try:
+            loop = asyncio.get_running_loop()
+        except RuntimeError:
+            return self._send(line)
+        if not self._lines:
+            loop.call_soon(self._end_turn)
+        self._lines.append(line)
+
+    def flush(self) -> None:
+        """structlog calls this after each line."""
+
+    def _end_turn(self) -> None:
+        lines, self._lines = self._lines, []
+        # Reporting that the log cannot be written would only write to it again.
+        with suppress(OSError):
+            self._send(b"".join(lines))
+
+    def _send(self, text: bytes) -> None:
+        self._stream.write(text)
+        self._stream.flush()
+
+
 def configure_logging(level: str, stream: BinaryIO | None = None) -> None:
     log.use(
         structlog.wrap_logger(
-            structlog.BytesLogger(stream or sys.stderr.buffer),
+            structlog.BytesLogger(stream or cast(BinaryIO, _ByTurn(sys.stderr.buffer))),
             processors=[_render],
             wrapper_class=structlog.make_filtering_bound_logger(
                 logging.getLevelNamesMapping()[level.upper()]

@@ -2,6 +2,7 @@ import asyncio
 import socket
 
 from backends.contract import HostPort
+from router.core.pressure import Pressure
 from router.http.listener import Listener
 from tests.support.clock import settle, until
 
@@ -9,7 +10,7 @@ from tests.support.clock import settle, until
 async def crowd(router, member, count):
     """Calls that stay under way."""
     member.fail("hang")
-    big = {"ids": ["a.1"] * 700}  # Ten ordinary pages.
+    big = {"ids": ["a.1"] * 700}
     calls = [asyncio.create_task(router.post("getStatuses", big)) for _ in range(count)]
     await until(lambda: router.service.door_stats.in_flight == count)
     return calls
@@ -40,6 +41,26 @@ async def test_a_pause_under_ordinary_load_refuses_nothing(start_router, daia, c
     assert await router.codes("b.1") == ["ok"]
     a.recover()
     await asyncio.gather(*calls)
+
+
+def let_in(pressure, pages):
+    """How many of so many ordinary pages."""
+    before = pressure.weight
+    for _ in range(pages):
+        pressure.weight += 20 * pressure.admits()
+    return (pressure.weight - before) // 20
+
+
+async def test_a_burst_passes_but_a_flood_is_let_in_only_as_it_is_got_through(clock):
+    pressure = Pressure(clock)
+    assert let_in(pressure, 100) == 100
+    clock.time += 0.1
+    assert 400 < let_in(pressure, 5000) < 600
+    pressure.weight = 2000
+    await clock.advance(0.1)
+    assert 20 < let_in(pressure, 5000) < 30
+    await clock.advance(2)
+    assert let_in(pressure, 500) == 500
 
 
 async def test_all_waiting_connections_are_taken_in_a_few_turns_of_the_loop():
