@@ -85,6 +85,8 @@ async def _look_up(consortium: Consortium, ids: Iterable[Id], page: Page | None)
         wanted.append((found, lookups, key))
     if consortium.shares_cache:
         await prefetch(((lookups, key) for _, lookups, key in wanted), now)
+    # Requests leave one after another, and the page waits for the slowest member, so that one goes first.
+    wanted.sort(key=lambda each: each[1].channel.limiter.typical_seconds or 0.0, reverse=True)
     waiting: list[tuple[Found, Lookups, Key, Flight]] = []
     flights: dict[float, set[Flight]] = {}
     for found, lookups, key in wanted:

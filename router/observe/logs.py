@@ -38,7 +38,8 @@ class _ByTurn:
         try:
             loop = asyncio.get_running_loop()
         except RuntimeError:
-            return self._send(line)
+            self._send(line)
+            return
         if not self._lines:
             loop.call_soon(self._end_turn)
         self._lines.append(line)
