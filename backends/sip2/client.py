@@ -6,6 +6,7 @@ ends; a new one is opened only when none is idle. So no more are open than there
 """
 
 import asyncio
+from collections import deque
 from contextlib import closing, suppress
 from dataclasses import replace
 
@@ -31,6 +32,8 @@ _CHECK_TIMEOUT = 2.0
 #: Connections that may end while they are got ready for one request.
 _MOST_LOST = 3
 _PATIENCE_SECONDS = 1.0
+#: Each new connection costs two messages. After so many were lost in so long, one is opened a second.
+_LOSSES, _LOSS_SECONDS = 3, 10.0
 #: After a refused login. Some systems lock an account that keeps trying.
 _PAUSE_SECONDS = 30.0
 _LOGIN_REFUSED = "it refused `username` and `password`"
@@ -48,6 +51,8 @@ class Client:
         self._login_works = False
         self._first_login = asyncio.Lock()
         self._refused_until = NEVER
+        self._lost = deque([NEVER] * _LOSSES, _LOSSES)
+        self._opened = NEVER
 
     async def ask(self, request: Message, *, write: bool = False, once: bool = False) -> Message:
         """`once` is for a read that the router will not retry. Raises `Unsendable` before any I/O."""
@@ -73,7 +78,7 @@ class Client:
         tried: set[Connection] = set()
         while sum(not each.open for each in tried) < _MOST_LOST:
             async with self._transport.slot():
-                connection = self._pool.take() or await self._connect()
+                connection = await self._take()
                 tried.add(connection)
                 try:
                     if reply := await self._step(connection, request, write, fresh):
@@ -81,6 +86,18 @@ class Client:
                 finally:
                     self._pool.put(connection)
         raise Unreachable("it closes each connection before a request can be sent")
+
+    async def _take(self) -> Connection:
+        # Bounded, so that a call whose turn others keep taking still gets one.
+        for _ in range(100):
+            if connection := self._pool.take():
+                return connection
+            now = self._clock.monotonic()
+            if now - self._lost[0] > _LOSS_SECONDS or now - self._opened >= 1:
+                break
+            await self._clock.sleep(0.1)
+        self._opened = self._clock.monotonic()
+        return await self._connect()
 
     async def _step(
         self, connection: Connection, request: Message, write: bool, fresh: float
@@ -181,7 +198,9 @@ class Client:
         heard = connection.heard
         try:
             reply = await connection.exchange(self._addressed(request))
-        except (Unreachable, asyncio.CancelledError):
+        except (Unreachable, asyncio.CancelledError) as error:
+            if isinstance(error, Unreachable):
+                self._lost.append(self._clock.monotonic())
             self._pool.drop_older(heard)
             raise
         connection.heard = self._clock.monotonic()

@@ -61,8 +61,8 @@ class Caller:
         self.verdict.seen["calls"] += 1
         if (late := answered - asked - deadline) > 0:
             # Our own pauses, while the call was being sent or its answer was due, are not the router's.
-            late -= self.watch.collecting(asked, asked + _LATE)
-            late -= self.watch.collecting(asked + deadline, answered)
+            late -= self.watch.paused(asked, asked + _LATE)
+            late -= self.watch.paused(asked + deadline, answered)
         stalled = await self.watch.stalled(asked, answered)
         self.latest = max(self.latest, late)
         check(

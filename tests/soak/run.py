@@ -1,7 +1,6 @@
 """One soak: the members and callers in this process, and the router in its own."""
 
 import asyncio
-import gc
 import itertools
 import time
 from contextlib import AsyncExitStack
@@ -35,10 +34,10 @@ async def soak(folder, seed, seconds, *, strict, say=lambda line: None):
         router = stack.enter_context(_router(folder, members))
         session = await stack.enter_async_context(aiohttp.ClientSession())
         watch = Watch(session, router.url, verdict)
-        gc.callbacks.append(watch.note_collection)
-        stack.callback(gc.callbacks.remove, watch.note_collection)
         async with asyncio.TaskGroup() as tasks:
-            background = [tasks.create_task(watch.run()), tasks.create_task(_restock(members))]
+            background = [
+                tasks.create_task(each) for each in (watch.run(), watch.note_pauses(), _restock(members))
+            ]
             before = await watch.sample()
             async with aiohttp.ClientSession(connector=aiohttp.TCPConnector(limit=0)) as calls:
                 caller = Caller(calls, router.url, watch, verdict, strict)

@@ -10,6 +10,7 @@ from statistics import median
 from tests.soak.members import MARK
 
 _BEAT = 0.02
+_BLINK = 0.005
 #: A beat that takes longer than this, beyond its sleep, has met a stall.
 _PROMPT = 0.01
 _GAUGES = {
@@ -33,19 +34,21 @@ class Watch:
         self._stalls = deque(maxlen=10_000)
         self._covered = time.monotonic()
         self._beat = asyncio.Event()
-        self._collections = deque(maxlen=200)
+        self._pauses = deque(maxlen=2000)
+        self._awake = time.monotonic()
         self.samples = []
 
-    def note_collection(self, phase, info):
-        """For `gc.callbacks`."""
-        if phase == "start":
-            self._collections.append([time.monotonic()] * 2)
-        else:
-            self._collections[-1][1] = time.monotonic()
+    async def note_pauses(self):
+        """Of this process alone: its garbage collection, the fakes' work, or a host that holds it up."""
+        while True:
+            await asyncio.sleep(_BLINK)
+            due, self._awake = self._awake + _BLINK, time.monotonic()
+            if self._awake - due > _BLINK:
+                self._pauses.append((due, self._awake))
 
-    def collecting(self, start, end):
-        """For how long, within that time, this process was collecting its own garbage."""
-        return sum(max(0, min(ended, end) - max(began, start)) for began, ended in list(self._collections))
+    def paused(self, start, end):
+        pauses = [*self._pauses, (self._awake + _BLINK, time.monotonic())]
+        return sum(max(0, min(ended, end) - max(began, start)) for began, ended in pauses)
 
     async def run(self):
         """One connection for all of it, so that it always counts the same in the gauges."""

@@ -90,6 +90,19 @@ async def test_a_dropped_read_is_retried_and_a_dropped_hold_is_not(fake, router)
     assert (len(fake.writes), list(fake.library.cards[IDLE[0]].holds)) == (1, ["3001"])
 
 
+async def test_a_server_that_keeps_dropping_gets_one_new_connection_a_second(fake, backend, clock):
+    fake.fail("drop", times=3, when=asks("17"))
+    for _ in range(3):
+        with pytest.raises(Unreachable):
+            await backend.item_by_barcode("3001")
+    clock.skip = 0
+    asking = asyncio.create_task(backend.item_by_barcode("3001"))
+    await clock.advance(0.8)
+    assert codes(fake).count("93") == 3
+    await clock.advance(0.4)
+    assert await asking and codes(fake).count("93") == 4
+
+
 async def test_a_write_that_never_left_has_a_known_outcome(fake, router, clock):
     patron = await router.login("a", *IDLE)
     await clock.advance(30)
