@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from router.ill.errors import DatabaseDown, Unusable
-from router.ill.storage.engines import begin_writing, create_engine, sqlite_path
+from router.ill.storage.engines import begin_reading, begin_writing, create_engine, sqlite_path
 from router.ill.storage.schema import REVISION, VERSION_TABLE
 from router.ill.storage.store import Store
 from router.observe.logs import log
@@ -77,8 +77,11 @@ class Database:
             return None if found is None else str(found)
 
     async def read(self, work: Callable[[Store], Awaitable[T]]) -> T:
+        """All of it sees the database as it was at one moment."""
+
         async def run() -> T:
             async with self._engine.connect() as connection:
+                await begin_reading(connection)
                 return await work(Store(connection))
 
         return await self._guarded(run)

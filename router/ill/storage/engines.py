@@ -42,6 +42,12 @@ def _set_up_sqlite(connection: Any, _record: object) -> None:
     cursor.close()
 
 
+async def begin_reading(connection: AsyncConnection) -> None:
+    """Without it each query sees another moment: a request from before a change, and its steps from after."""
+    sqlite = connection.dialect.name == "sqlite"
+    await connection.exec_driver_sql("BEGIN" if sqlite else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
+
+
 async def begin_writing(connection: AsyncConnection) -> None:
     if connection.dialect.name == "sqlite":
         # SQLite has no row locks; this takes its one lock before anything is read.
