@@ -5,7 +5,7 @@ import hashlib
 import hmac
 from collections.abc import Awaitable, Callable
 from datetime import UTC, date, datetime
-from typing import TypeVar, cast
+from typing import TypeVar, cast, overload
 from urllib.parse import quote
 
 import msgspec
@@ -157,6 +157,12 @@ class Member:
             except OverflowError:
                 return when  # Some systems write "never" as the last day of 9999.
         return when
+
+    @overload
+    def day(self, when: date) -> date: ...
+
+    @overload
+    def day(self, when: date | None) -> date | None: ...
 
     def day(self, when: date | None) -> date | None:
         when = when and self.local(when)
