@@ -8,11 +8,10 @@ import dataclasses
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from itertools import combinations
-from random import Random
 from typing import Annotated, Any, Literal, NamedTuple, cast, get_args, get_origin
 
-from backends.contract import CAPABILITIES, Clock, Context, Kind, Transport, capabilities_of
-from router.config.kinds import kind_names, load_kind
+from backends.contract import CAPABILITIES, Kind, capabilities_of
+from router.config.kinds import kind_names, load_kind, offers
 from router.config.reader import hints
 
 _MEANINGS = {
@@ -115,14 +114,6 @@ def needs(kind: Kind) -> dict[str, str]:
     }
     plain = kind.settings(**required)
     changes = [each for name, hint in types.items() for each in _changes(name, hint, getattr(plain, name))]
-    # Construction does no I/O, so the transport is never used.
-    context = Context(
-        member="",
-        transport=cast(Transport, None),
-        clock=Clock(),
-        random=Random(),
-        report_quota=lambda _: None,
-    )
     possible = capabilities_of(kind.backend)
     found: dict[str, str] = {}
     for chosen in (some for count in range(_MOST_SETTINGS + 1) for some in combinations(changes, count)):
@@ -131,7 +122,7 @@ def needs(kind: Kind) -> dict[str, str]:
         except ValueError:
             continue  # These do not go together.
         words = ", ".join(each.words for each in chosen)
-        found = dict.fromkeys(possible - kind.backend(settings, context).lacks, words) | found
+        found = dict.fromkeys(offers(kind, settings), words) | found
         if len(found) == len(possible):
             return found
     raise ValueError(

@@ -4,8 +4,9 @@ import ipaddress
 from collections.abc import Collection, Iterator
 
 from backends.contract import capabilities_of
+from router.config.kinds import offers
 from router.config.locum import check_locum
-from router.config.model import Config
+from router.config.model import Config, MemberConfig
 from router.config.reader import suggestion
 from router.config.sip2 import check_sip2
 
@@ -55,13 +56,26 @@ def _members(config: Config) -> Found:
         for agency in member.options.agencies:
             if (first := owners.setdefault(agency.casefold(), code)) != code:
                 yield f"members.{code}.agencies", f"{agency!r} already belongs to the member {first!r}"
-        if member.options.login and "login" not in capabilities_of(member.main.kind.backend):
-            yield f"members.{code}.login", f"the kind '{member.main.kind_name}' cannot log patrons in"
-        if code == config.default_login and member.options.login is False:
-            yield "default_login", f"the member {code!r} has `login: false`"
+        if member.options.login and (cause := _no_login(member)):
+            yield f"members.{code}.login", cause
+        elif code == config.default_login and (cause := _no_login(member)):
+            yield "default_login", f"patrons cannot log in at {code!r}: {cause}"
         other = member.availability
         if other and "availability" not in capabilities_of(other.kind.backend):
             yield f"members.{code}.availability", f"the kind '{other.kind_name}' has no availability by title"
+
+
+def _no_login(member: MemberConfig) -> str | None:
+    main = member.main
+    if member.options.login is False:
+        return "it has `login: false`"
+    if "login" in member.options.disable:
+        return "`disable` switches `login` off"
+    if "login" not in capabilities_of(main.kind.backend):
+        return f"the kind '{main.kind_name}' cannot log patrons in"
+    if "login" not in offers(main.kind, main.settings):
+        return f"the kind '{main.kind_name}' needs more settings to log patrons in; see docs/capabilities.md"
+    return None
 
 
 def needing_restart(running: Config, new: Config) -> Iterator[str]:

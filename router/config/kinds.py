@@ -2,8 +2,10 @@
 
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
+from random import Random
+from typing import cast
 
-from backends.contract import Kind
+from backends.contract import Clock, Context, Kind, Settings, Transport, capabilities_of
 
 GROUP = "consortium_router.kinds"
 
@@ -32,3 +34,16 @@ def load_kind(name: str) -> Kind:
     if not isinstance(kind, Kind):
         raise ValueError(f"could not be loaded: {targets[0]} is not a Kind")
     return kind
+
+
+def offers(kind: Kind, settings: Settings) -> frozenset[str]:
+    """The capabilities that a member has with those settings."""
+    # Construction does no I/O, so the transport is never used.
+    context = Context(
+        member="",
+        transport=cast(Transport, None),
+        clock=Clock(),
+        random=Random(),
+        report_quota=lambda _: None,
+    )
+    return capabilities_of(kind.backend) - kind.backend(settings, context).lacks

@@ -79,6 +79,7 @@ def test_anchors_share_settings_between_members():
 
 
 A = "members:\n  a:\n    kind: demo\n"
+DAIA = "members:\n  a:\n    kind: daia\n    url: https://a.example\n"
 MISTAKES = [
     (A + "    dedline: 1s", 4, "members.a: unknown key 'dedline'; did you mean 'deadline'?"),
     ("member:\n  a: {kind: demo}", 1, "unknown key 'member'; did you mean 'members'?"),
@@ -119,6 +120,10 @@ MISTAKES = [
         "already belongs to the member 'a'",
     ),
     (A + "---\n" + A, 4, "not valid YAML"),
+    (DAIA + "    login: true", 5, "members.a.login: the kind 'daia' needs more settings to log patrons in"),
+    (DAIA + "default_login: a", 5, "default_login: patrons cannot log in at 'a': the kind 'daia' needs"),
+    (A + "    login: false\ndefault_login: a", 5, "it has `login: false`"),
+    (A + "    login: true\n    disable: [login]", 4, "`disable` switches `login` off"),
 ]
 
 
@@ -129,6 +134,11 @@ def test_a_mistake_is_named_once_with_its_line(text, line, message):
     [mistake] = caught.value.mistakes
     assert mistake.line == line
     assert message in mistake.message
+
+
+def test_login_may_be_asked_for_where_the_settings_bring_it():
+    config = parse_config(DAIA + "    paia_url: https://a.example/paia\n    login: true\ndefault_login: a")
+    assert (config.members["a"].options.login, config.default_login) == (True, "a")
 
 
 def test_all_mistakes_are_reported_at_once_in_order():
