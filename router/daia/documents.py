@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from datetime import UTC, datetime
+from datetime import UTC
 from urllib.parse import quote
 
 from backends.contract import Availability, Fault, Item, NotFound, State
@@ -100,9 +100,8 @@ def _available(item: Item, limits: Limits) -> Services:
 
 
 def _unavailable(member: Member, item: Item, limits: Limits, hold_link: str | None) -> Services:
-    due = item.due and member.local(item.due)
-    if due:
-        expected: str | None = (due.date() if isinstance(due, datetime) else due).isoformat()
+    if item.due:
+        expected: str | None = member.day(item.due).isoformat()
     else:
         expected = "unknown" if item.state in _COMING else None
     if item.state not in (State.ON_LOAN, State.UNAVAILABLE) and item.status:

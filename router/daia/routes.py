@@ -10,8 +10,8 @@ from router.core import availability
 from router.daia import ids
 from router.daia.documents import document
 from router.daia.model import DaiaAnswer, DaiaError
-from router.errors import Forbidden, Internal, Unauthorized
-from router.http.exchange import SERVICE, Exchange, begin, identify
+from router.errors import Forbidden, Internal, Overloaded, Unauthorized
+from router.http.exchange import SERVICE, Exchange, begin, current, identify
 from router.member.cache import Answer
 from router.observe.logs import describe, log
 from router.service import Service
@@ -57,8 +57,9 @@ class _Rejected(Exception):
 async def daia(request: web.Request) -> web.Response:
     if request.method == "OPTIONS":
         return web.Response(headers=_HEADERS | _PREFLIGHT, content_type="application/json")
-    exchange = begin("daia", "availability")
+    exchange = current()
     try:
+        begin("daia", "availability")
         if request.method not in ("GET", "HEAD"):
             raise _Rejected(f"this route takes {_VERBS}", 405)
         service = request.app[SERVICE]
@@ -67,6 +68,9 @@ async def daia(request: web.Request) -> web.Response:
     except _Rejected as rejected:
         exchange.outcome = rejected.outcome
         return _respond(request, rejected.body)
+    except Overloaded as fault:
+        exchange.outcome = fault.code
+        return _respond(request, DaiaError("service_unavailable", 503, fault.detail))
     except Exception as error:
         log.error("call_failed", request_id=exchange.request_id, **describe(error))
         exchange.outcome = Internal.code

@@ -47,7 +47,12 @@ class Exchange:
 _current: ContextVar[Exchange] = ContextVar("exchange")
 
 
+def current() -> Exchange:
+    return _current.get()
+
+
 def begin(door: str, method: str) -> Exchange:
+    """Raises `Overloaded` for a call that was not let in."""
     exchange = _current.get()
     exchange.door, exchange.method = door, method
     if exchange.refused:

@@ -265,6 +265,14 @@ async def test_a_failure_of_the_router_is_daias_internal_error(router, monkeypat
     assert (response.status, (await response.json())["error"]) == (500, "internal_error")
 
 
+async def test_an_overloaded_router_says_so_in_daias_words(router, fake, monkeypatch):
+    monkeypatch.setattr(router.service.pressure, "admits", lambda: False)
+    response = await get(router, id="a.1")
+    assert (response.status, (await response.json())["error"]) == (503, "service_unavailable")
+    assert (response.headers["Access-Control-Allow-Origin"], fake.requests) == ("*", [])
+    assert await router.metric("router_calls_total", door="daia", outcome="overloaded") == 1
+
+
 async def test_jsonp_head_and_suppressed_codes(router):
     response = await get(router, id="zz.1", callback="show_1")
     assert response.content_type == "application/javascript"

@@ -1,4 +1,7 @@
-"""VuFind's stock DAIA driver against the router. VUFIND_BOOT names a PHP file that returns its container."""
+"""VuFind's stock DAIA driver against the router.
+
+ROUTER_VUFIND_BOOT names a PHP file that boots a VuFind and returns its container.
+"""
 
 import asyncio
 import json
@@ -9,14 +12,14 @@ import pytest
 from tests.support.daia import SimpleDaia
 
 SCRIPT = r"""
-$driver = (require getenv('VUFIND_BOOT'))->get(VuFind\ILS\Driver\PluginManager::class)->get('DAIA');
+$driver = (require getenv('ROUTER_VUFIND_BOOT'))->get(VuFind\ILS\Driver\PluginManager::class)->get('DAIA');
 $driver->setConfig(['DAIA' => json_decode($argv[1], true)]);
 $driver->init();
 echo json_encode($driver->getStatuses(array_slice($argv, 2)));
 """
 
 
-@pytest.mark.skipif(not os.environ.get("VUFIND_BOOT"), reason="VUFIND_BOOT is not set")
+@pytest.mark.skipif(not os.environ.get("ROUTER_VUFIND_BOOT"), reason="ROUTER_VUFIND_BOOT is not set")
 @pytest.mark.parametrize("multi", [True, False])
 async def test_it_shows_copies_and_says_nothing_of_a_failed_member(start_router, aiohttp_server, multi):
     fake = await SimpleDaia().start(aiohttp_server)
