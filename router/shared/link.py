@@ -136,7 +136,9 @@ class Link:
 
     async def _count_replicas(self) -> None:
         [(_, count)] = await self._redis.pubsub_numsub(self._news)
-        self.replicas = max(1, int(count))
+        before, self.replicas = self.replicas, max(1, int(count))
+        if self.replicas != before:
+            log.info("replicas", count=self.replicas)
 
     def _hear(self, message: dict[str, Any] | None) -> None:
         if message is None or message["type"] != "message":

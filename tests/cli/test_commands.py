@@ -70,7 +70,7 @@ def test_a_port_that_is_taken_is_named(tmp_path):
         address = f"127.0.0.1:{taken.getsockname()[1]}"
         router = RouterProcess(tmp_path, "demo", "--listen", address)
         assert router.process.wait(60) == 1
-    assert f"cannot listen on {address}: Address already in use" in router._log.read_text()
+    assert f"cannot listen on {address}: Address already in use" in router.log
 
 
 async def test_sigterm_lets_calls_finish_and_sighup_reloads(tmp_path, daia):

@@ -48,6 +48,8 @@ def test_generated_requests_find_no_500_and_answers_match_their_schemas(tmp_path
     with RouterProcess(tmp_path, "serve") as router:
         checks = "not_a_server_error,response_schema_conformance,content_type_conformance"
         options = ["--checks", checks, "--phases", "fuzzing", "--max-examples", "20", "--seed", "1"]
+        # Neither may depend on how busy the machine is.
+        options += ["--suppress-health-check", "all", "--request-timeout", "60"]
         command = [
             Path(sys.executable).with_name("schemathesis"),
             "run",

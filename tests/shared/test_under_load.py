@@ -59,9 +59,10 @@ async def more(outcomes, count):
 async def test_two_replicas_keep_one_rate_limit_together(pair, daia, redis, redis_dies):
     a = await daia()
     routers = pair({"a": a.settings(rate_limit=25, batch_size=1)})
+    # Each must have heard of the other, to keep to its share whenever Redis is silent.
+    for router in routers:
+        assert (await asyncio.to_thread(router.wait_for, "replicas"))["count"] == 2
     if redis_dies:
-        # Each must have heard of the other first, which takes a heartbeat.
-        await asyncio.sleep(2.5)
         redis.kill()
     started = time.monotonic()
     async with load(routers) as outcomes:

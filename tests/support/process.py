@@ -30,11 +30,15 @@ class RouterProcess:
         self.process.wait()
 
     @property
+    def log(self):
+        return self._log.read_text()
+
+    @property
     def output(self):
         return self._out.read_text()
 
     def events(self, name):
-        lines = self._log.read_text().split("\n")[:-1]
+        lines = self.log.split("\n")[:-1]
         return [
             event for line in lines if line.startswith("{") and (event := json.loads(line))["event"] == name
         ]
@@ -48,7 +52,7 @@ class RouterProcess:
             if ended:
                 break
             time.sleep(0.01)
-        raise AssertionError(f"no {name!r} in the log:\n{self._log.read_text()[-3000:]}")
+        raise AssertionError(f"no {name!r} in the log:\n{self.log[-3000:]}")
 
     def call(self, method, /, **params):
         request = urllib.request.Request(f"{self.url}/v1/driver/{method}", json.dumps(params).encode())

@@ -2,8 +2,10 @@
 
 import glob
 import os
+import secrets
 import shutil
 import socket
+from contextlib import suppress
 
 import pytest
 
@@ -18,5 +20,8 @@ def tool(name):
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
+    """From below the range that the kernel hands out, so that another test's server cannot be given it."""
+    while True:
+        port = 20_000 + secrets.randbelow(12_000)
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
