@@ -30,6 +30,12 @@ def test_every_error_code_is_documented():
     assert missing(STATUS, ROOT / "docs/api.md") == []
 
 
+def test_every_log_event_is_documented():
+    source = "".join(path.read_text() for path in (ROOT / "router").rglob("*.py"))
+    events = re.findall(r'log\.(?:debug|info|warning|error)\(\s*"(\w+)"', source)
+    assert "call" in events and missing(events, *PAGES) == []
+
+
 async def test_every_metric_is_declared_from_the_start_and_documented(start_router):
     router = await start_router({"a": {"kind": "demo"}})
     declared = re.findall(
