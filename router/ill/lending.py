@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from urllib.parse import quote
 
 from backends.contract import Item, State
-from router.config.ill import StandingCard
+from router.config.ill import IllSettings, StandingCard
 from router.core.availability import Found
 from router.core.consortium import Consortium
 from router.core.ids import Id
@@ -34,25 +34,22 @@ def among(
     consortium: Consortium, results: Sequence[Found], borrower: Member | None
 ) -> tuple[Collection[Id], str | None]:
     """The records with a copy that could be borrowed, and if they are several, some of them for a link."""
-    if consortium.config.ill is None:
+    if (ill := consortium.config.ill) is None:
         return (), None
     ids = [
         found.id
         for found in results
         if found.member
         and isinstance(found.outcome, Answer)
-        and _lends(consortium, found.member, borrower)
+        and _lends(consortium, ill, found.member, borrower)
         and any(map(lendable, found.outcome.holdings.items))
     ]
     named = (Id(id.member or consortium.config.default_member, id.local) for id in ids[:_IN_A_LINK])
     return set(ids), " ".join(quote(str(id), safe="") for id in named) if len(ids) > 1 else None
 
 
-def _lends(consortium: Consortium, lender: Member, borrower: Member | None) -> bool:
+def _lends(consortium: Consortium, ill: IllSettings, lender: Member, borrower: Member | None) -> bool:
     """With no borrower: to any member."""
-    ill = consortium.config.ill
-    if ill is None:
-        return False
     if borrower is None and ill.of(lender.code).cards:
         return True
     # A card that is not for one member is for all, so any other member stands for them.

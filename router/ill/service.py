@@ -3,9 +3,10 @@
 import asyncio
 from collections.abc import Awaitable, Callable, Iterable
 from contextlib import suppress
-from datetime import UTC, date, timedelta
+from datetime import timedelta
 from typing import TYPE_CHECKING, TypeVar
 
+from backends.contract import Timeout
 from router.config.ill import IllSettings
 from router.core.consortium import Consortium
 from router.core.ids import Id
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-#: Real seconds that a start waits for the database before it serves availability without it.
+#: Seconds that a start waits for the database before it serves availability without it.
 _START_PATIENCE = 5.0
 
 
@@ -62,9 +63,8 @@ class Ill:
         """Raises `Unusable`. A database that is merely away is tried again in the background."""
         self.figures.database_up = False
         self._opening = asyncio.create_task(self._open())
-        await asyncio.wait([self._opening], timeout=_START_PATIENCE)
-        if self._opening.done():
-            self._opening.result()
+        with suppress(Timeout), self.clock.timeout(_START_PATIENCE):
+            await asyncio.shield(self._opening)
 
     async def _open(self) -> None:
         try:
@@ -100,10 +100,6 @@ class Ill:
         """A stored request may name a member that has left."""
         member = self.consortium.members.get(code)
         return member.name if member else code
-
-    def today(self, code: str) -> date:
-        member = self.consortium.members.get(code)
-        return self.clock.now().astimezone((member and member.policy.timezone) or UTC).date()
 
     def sources(self, given: Iterable[str]) -> list[str]:
         """Those that name a member's record, each once and in one spelling."""

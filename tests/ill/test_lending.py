@@ -223,8 +223,7 @@ async def test_reverting_takes_the_hold_off_and_confirming_places_it_again(c):
     assert (await c.do("north", id, "confirm", sources=["east.1"]))["lender"] == "east"
 
 
-async def test_a_barcode_that_the_borrower_already_has_needs_another(start):
-    c = await start()
+async def test_a_barcode_that_the_borrower_already_has_needs_another(c):
     c.library("north").copies["south-1-1"] = c.library("north").copy("north-1-1")
     id = await c.place()
     await c.do("south", id, "ship")
@@ -233,6 +232,16 @@ async def test_a_barcode_that_the_borrower_already_has_needs_another(start):
     other = await c.place("south.6")
     await c.do("south", other, "ship")
     assert (await c.attempt("north", other, "receive", barcode="SLIP-1"))["status"] == "barcode_in_use"
+
+
+async def test_the_lender_can_finish_a_request_whose_borrower_has_left(start):
+    first = await start()
+    id = await first.place()
+    await first.take_to(id, "check_out")
+    c = await start({"south": {"kind": "demo"}})
+    assert (await c.attempt("south", id, "set_due", due="2026-03-09"))["status"] == "date_passed"
+    assert (await c.do("south", id, "set_due", due="2026-03-10"))["due"] == "2026-03-10"
+    assert (await c.do("south", id, "came_back"))["status"] == "COMP"
 
 
 async def test_the_borrower_can_finish_a_request_whose_lender_has_left(start):

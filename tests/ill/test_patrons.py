@@ -18,8 +18,7 @@ async def cancel(c, *tokens, card="1002", member="north"):
     )
 
 
-async def test_the_form_from_link_to_request(start):
-    c = await start()
+async def test_the_form_from_link_to_request(c):
     holdings = await c.call(
         "getConsortialHoldings", id="north.7", ids=["(SOUTH)7", "east.7"], patron=patron()
     )

@@ -241,6 +241,45 @@ async def test_the_same_request_at_the_same_moment_on_two_replicas_is_one(with_k
     assert len(koha.holds) + sum(len(c.holds("east")) for c in replicas) == 1
 
 
+async def overtaken(monkeypatch, slow, quick):
+    """Their results, if all of `quick` happens just before `slow` claims its title or copy."""
+    claim, waiting, go_on = Job.claim, [], asyncio.Event()
+
+    async def slow_the_first_time(job, *names):
+        if not waiting:
+            waiting.append(job)
+            await go_on.wait()
+        await claim(job, *names)
+
+    monkeypatch.setattr(Job, "claim", slow_the_first_time)
+    slow = asyncio.create_task(slow)
+    await until(lambda: waiting)
+    quick = await quick
+    go_on.set()
+    return await slow, quick
+
+
+async def test_two_requests_for_a_title_at_the_same_time_get_two_copies(c, monkeypatch):
+    ids = await overtaken(monkeypatch, c.place(card="1002"), c.place(card="1003"))
+    assert [(await c.show(id)).get("barcode") for id in ids] == ["south-1-2", "south-1-1"]
+
+
+async def test_one_copy_is_not_shipped_for_two_requests_at_the_same_time(with_koha, koha, monkeypatch):
+    c = await with_koha()
+    ids = [await c.place(card=card) for card in ("1002", "1003")]
+    form = {"barcode": koha.add_item(1)["external_id"]}
+    shipping = (c.api("POST", f"requests/{id}/actions/ship", "south", form) for id in ids)
+    assert [each["status"] for each in await overtaken(monkeypatch, *shipping)] == ["barcode_in_use", "ok"]
+
+
+async def test_a_lender_at_which_another_request_is_busy_with_the_title_is_passed_over(with_koha, koha):
+    c = await with_koha()
+    koha.fail("drop", times=1, when=koha.is_write)
+    first, second = await c.place(card="1002"), await c.place(card="1003", ids=["east.1"])
+    assert (await c.status(first), (await c.show(second))["lender"]) == ("SEEKING", "east")
+    assert "South" not in str(await c.history(second))
+
+
 async def test_the_same_action_on_two_replicas_is_sent_once(with_koha, koha):
     replicas = await asyncio.gather(with_koha(), with_koha())
     id = await replicas[0].place()

@@ -16,6 +16,7 @@ from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from prometheus_client.parser import text_string_to_metric_families
 
+from router.ill.storage.database import Database
 from router.ill.storage.engines import create_engine, sqlite_path
 from router.ill.storage.migrate import alembic_config
 from router.ill.storage.schema import REVISION, VERSION_TABLE, metadata
@@ -170,6 +171,27 @@ async def test_availability_does_not_notice_an_outage_and_requests_carry_on_afte
         await c.idle()
         assert (await c.status(id), await c.router.metric("router_ill_database_up")) == ("REQ", 1)
     assert "call_failed" not in str(logs())
+
+
+async def test_a_start_waits_five_seconds_for_the_database_and_then_serves_without_it(
+    start, clock, monkeypatch
+):
+    open_it, waiting, go_on = Database.open, [], asyncio.Event()
+
+    async def slowly(db):
+        waiting.append(db)
+        await go_on.wait()
+        await open_it(db)
+
+    monkeypatch.setattr(Database, "open", slowly)
+    starting = asyncio.create_task(start())
+    await until(lambda: waiting)
+    await clock.advance(5)
+    c = await starting
+    assert (await c.router.codes("north.1"), (await c.send("GET", "requests", "north"))[0]) == (["ok"], 502)
+    go_on.set()
+    await until(lambda: c.ill.figures.database_up)
+    assert await c.queue("north") == []
 
 
 async def test_a_database_that_hangs_holds_up_nothing_else(own_postgres, start_router):

@@ -34,7 +34,9 @@ class Backend:
 
     async def before(self, request: Request, action: str, form: Form) -> Report | None:
         """Checks that need no lock. A report ends the action here, as the first of two stages."""
-        if form.due and form.due < self.ill.today(request.borrower):
+        members = self.ill.consortium.members
+        # The lender may be asking for a borrower that has left the consortium.
+        if form.due and form.due < (members.get(request.borrower) or members[request.lender or ""]).today():
             raise Rejected("date_passed", "The due date has passed")
         if action == "receive":
             await self._check_label(request, form)

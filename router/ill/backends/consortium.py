@@ -103,10 +103,7 @@ class ConsortiumBackend(Backend):
 
     async def before(self, request: Request, action: str, form: Form) -> Report | None:
         if action == "ship":
-            lender, barcode = request.lender or "", _barcode(request, form)
-            for other in await self.ill.db.read(lambda store: store.supplied_by(lender, barcode)):
-                if other.id != request.id and (other.label or barcode != request.barcode):
-                    raise Rejected("barcode_in_use", f"This copy belongs to the request {other.reference}")
+            await self._ship.require_free(request, _barcode(request, form))
             if form.due and not form.by_hand:
                 raise Rejected("not_allowed", "Your system sets the due date, unless you lend it by hand")
         return await super().before(request, action, form)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 import msgspec
 from msgspec.structs import replace
@@ -18,18 +17,15 @@ from backends.contract import (
     State,
 )
 from router.core.account import Account
-from router.ill.backends.choice import choose
-from router.ill.backends.lender import Lenders, find_loan, same, until
+from router.ill.backends.choice import Offer, choose
+from router.ill.backends.lender import AtLender, find_loan, same, until
 from router.ill.backends.statuses import SEEKING
 from router.ill.errors import Rejected
 from router.ill.model import Report, Request, Step, Supply
 from router.ill.storage.store import Claimed
 from router.ill.workflow.change import CHORE, Change
-from router.ill.workflow.errand import ByHand, Errand, Facts, Plan
+from router.ill.workflow.errand import ByHand, Facts, Plan
 from router.ill.workflow.job import Job, retry_at
-
-if TYPE_CHECKING:
-    from router.ill.service import Ill
 
 
 def _supply(step: Step) -> Supply:
@@ -63,21 +59,14 @@ def release(change: Change, supply: Supply, action: str) -> None:
     change.start(Release.kind, action, supply.lender, supply=msgspec.to_builtins(supply))
 
 
-class _AtLender(Errand):
-    attended = False
-
-    def __init__(self, ill: "Ill", lenders: Lenders) -> None:
-        self._ill = ill
-        self._lenders = lenders
-
-
-class Place(_AtLender):
+class Place(AtLender):
     """Goes from lender to lender. In `data`: `supply` is the one being tried, `before` its holds until
     then, `away` the lenders that could not be reached this round, and `retry` one to ask the other way.
     """
 
     kind = "place"
     label = "Placing a hold at a lender"
+    attended = False
     allows = frozenset({"cancel", "revert"})
 
     async def prepare(self, job: Job) -> Plan | Facts:
@@ -89,7 +78,6 @@ class Place(_AtLender):
         supply = _supply(job.step)
         if not self._lenders.offers(request.borrower, supply, "place_hold"):
             return Facts(remark="no hold can be placed in its system, so staff fetch it by hand")
-        await job.claim(supply.lender, "record", supply.record_id)
         job.step.member = supply.lender
         account = await self._lenders.account(request.borrower, supply, "place_hold")
         if "holds" in account.member.capabilities:
@@ -116,14 +104,22 @@ class Place(_AtLender):
 
         return Plan(send, account.member.policy.patron_deadline)
 
-    async def _pick(self, job: Job) -> None:
+    async def _claim_offer(self, job: Job) -> Offer:
+        """The best one with whose title no other request is busy."""
         request, data = job.request, job.step.data
         away = data.get("away", [])
         choice = await choose(self._ill.consortium, request, [*request.passed, *away])
-        if not choice.offers:
-            raise Rejected("wait" if choice.doubt or away else "unavailable", "")
-        retry = next((offer for offer in choice.offers if offer.member.code == data.get("retry")), None)
-        offer = retry or choice.offers[0]
+        for offer in sorted(choice.offers, key=lambda offer: offer.member.code != data.get("retry")):
+            with suppress(Claimed):
+                await job.claim(offer.member.code, "record", offer.record_id)
+                return offer
+        raise Rejected("wait" if choice.offers or choice.doubt or away else "unavailable", "")
+
+    async def _pick(self, job: Job) -> None:
+        request, data = job.request, job.step.data
+        # The claim comes first, or another request could take the copy once it has been picked.
+        offer = await self._claim_offer(job)
+        retry = offer.member.code == data.get("retry")
         # Availability may be some seconds old, and not every system counts holds.
         barcodes = [copy.barcode for copy in offer.copies[:200] if copy.barcode]
         busy = await self._ill.db.read(lambda store: store.supplied_by(offer.member.code, *barcodes))
@@ -134,8 +130,8 @@ class Place(_AtLender):
         # A copy on the shelf is asked for by name; otherwise whichever comes back first will do.
         named = bool(copy.id or copy.barcode)
         fixed = "volume" in request.attributes or bool(offer.member.config.availability) or not named
-        data["supply"] = msgspec.to_builtins(offer.supply(copy, named if fixed else on_shelf != bool(retry)))
-        data["last_way"] = fixed or bool(retry)
+        data["supply"] = msgspec.to_builtins(offer.supply(copy, named if fixed else on_shelf != retry))
+        data["last_way"] = fixed or retry
 
     async def _hold_request(self, request: Request, account: Account, supply: Supply) -> HoldRequest:
         member = account.member
@@ -216,7 +212,7 @@ class Place(_AtLender):
         name, borrower = self._ill.name_of(lender), change.request.borrower
         if isinstance(error, Fault):
             step.data["away"].append(lender)
-            if lender not in step.data["logged"] and not isinstance(error, Claimed):
+            if lender not in step.data["logged"]:
                 step.data["logged"].append(lender)
                 change.log(step.action, f"{name} could not be asked: {error.text}", only=borrower)
         elif error.reason is Reason.NOT_ALLOWED and not last and not isinstance(error, Rejected):
@@ -227,11 +223,12 @@ class Place(_AtLender):
             change.log(step.action, f"{name} refused the hold: {error.message}", only=borrower)
 
 
-class Release(_AtLender):
+class Release(AtLender):
     """The request has moved on without it, so nothing waits for this step."""
 
     kind = "release"
     label = "Cancelling the hold at the lender"
+    attended = False
     allows = None
 
     async def _standing(self, job: Job) -> tuple[Account, Hold | None]:

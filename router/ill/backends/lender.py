@@ -1,7 +1,6 @@
 """A lender's system, as seen through the standing card of one borrower."""
 
 from dataclasses import replace
-from datetime import date
 from typing import TYPE_CHECKING
 
 from backends.contract import Loan, Reason
@@ -10,7 +9,7 @@ from router.core.memory import Memory
 from router.ill.errors import Rejected
 from router.ill.lending import standing_card
 from router.ill.model import Supply
-from router.ill.workflow.errand import ByHand
+from router.ill.workflow.errand import ByHand, Errand
 from router.member.member import Member
 from router.observe.logs import log
 
@@ -55,16 +54,18 @@ class Lenders:
         raise Rejected("card_refused", message, Reason.BLOCKED)
 
 
+class AtLender(Errand):
+    def __init__(self, ill: "Ill", lenders: Lenders) -> None:
+        self._ill = ill
+        self._lenders = lenders
+
+
 def until(account: Account, deadline: float) -> Account:
     return replace(account, deadline=deadline)
 
 
 def same(one: str | None, other: str | None) -> bool:
     return bool(one and other and one.casefold() == other.casefold())
-
-
-def due_day(member: Member, loan: Loan) -> date | None:
-    return member.day(loan.due)
 
 
 async def find_loan(account: Account, barcode: str | None, item_id: str | None) -> Loan | None:

@@ -2,30 +2,26 @@
 
 from contextlib import suppress
 from datetime import timedelta
-from typing import TYPE_CHECKING
 
 from backends.contract import Checkout, Fault, Loan, Reason, Refused
 from router.core import desk
 from router.core.account import Account
 from router.ill.backends import holds
 from router.ill.backends.choice import spelling
-from router.ill.backends.lender import Lenders, due_day, find_loan, same, until
+from router.ill.backends.lender import AtLender, find_loan, same, until
 from router.ill.errors import Rejected
 from router.ill.graph import CHK
 from router.ill.model import Report, Request, Step, Supply
 from router.ill.workflow.change import Change
-from router.ill.workflow.errand import ByHand, Errand, Facts, Plan
+from router.ill.workflow.errand import ByHand, Facts, Plan
 from router.ill.workflow.job import Job
-
-if TYPE_CHECKING:
-    from router.ill.service import Ill
 
 _ALREADY = "it had been done in the lender's system"
 #: A checkin that cannot be checked first is not sent later than this: the copy may be someone else's loan.
 _FRESH = timedelta(minutes=1)
 
 
-def supply_of(request: Request) -> Supply:
+def _supply(request: Request) -> Supply:
     assert request.supply is not None
     return request.supply
 
@@ -34,20 +30,16 @@ def _due_text(request: Request) -> str:
     return f"due {request.due}" if request.due else "with no due date given"
 
 
-class _OfLoan(Errand):
-    def __init__(self, ill: "Ill", lenders: Lenders) -> None:
-        self._ill = ill
-        self._lenders = lenders
-
+class _OfLoan(AtLender):
     def _offers(self, request: Request, capability: str) -> bool:
-        return self._lenders.offers(request.borrower, supply_of(request), capability)
+        return self._lenders.offers(request.borrower, _supply(request), capability)
 
     async def _account(self, request: Request, capability: str, otherwise: str = "") -> Account:
-        return await self._lenders.account(request.borrower, supply_of(request), capability, otherwise)
+        return await self._lenders.account(request.borrower, _supply(request), capability, otherwise)
 
     async def _loan(self, job: Job) -> tuple[Account, Loan | None]:
         """Raises `ByHand` if the lender's system cannot tell whether the copy is on the card."""
-        request, supply = job.request, supply_of(job.request)
+        request, supply = job.request, _supply(job.request)
         barcode = job.step.data.get("barcode", request.barcode)
         item_id = job.step.data.get("item_id") or (supply.item_id if same(barcode, supply.barcode) else None)
         account = await self._account(request, "loans")
@@ -60,27 +52,35 @@ class Ship(_OfLoan):
     sets_due = True
 
     async def prepare(self, job: Job) -> Plan | Facts:
-        request, supply = job.request, supply_of(job.request)
+        request, supply = job.request, _supply(job.request)
         await self._identify(job)
         barcode = job.step.data["barcode"]
         await job.claim(supply.lender, "copy", barcode)
+        # Again, under the claim: the loan below might otherwise be that of a request shipped since.
+        await self.require_free(request, barcode)
         with suppress(ByHand):
             account, loan = await self._loan(job)
             # Most systems would take a second checkout for a renewal.
             if loan is not None:
-                return Facts(due=due_day(account.member, loan), title=loan.title, remark=_ALREADY)
+                return Facts(due=account.member.day(loan.due), title=loan.title, remark=_ALREADY)
         then = _then(self._offers(request, "loans"))
         manual = f"Check {barcode} out to the card {supply.card} in your own system. {then}"
         account = await self._account(request, "checkout", manual)
 
         async def send(deadline: float) -> Facts:
             loan = (await until(account, deadline).check_out(Checkout(barcode=barcode))).loan
-            return Facts(due=due_day(account.member, loan), title=loan.title)
+            return Facts(due=account.member.day(loan.due), title=loan.title)
 
         return Plan(send, account.member.policy.patron_deadline)
 
+    async def require_free(self, request: Request, barcode: str) -> None:
+        lender = _supply(request).lender
+        for other in await self._ill.db.read(lambda store: store.supplied_by(lender, barcode)):
+            if other.id != request.id and (other.label or barcode != request.barcode):
+                raise Rejected("barcode_in_use", f"This copy belongs to the request {other.reference}")
+
     async def _identify(self, job: Job) -> None:
-        supply, data = supply_of(job.request), job.step.data
+        supply, data = _supply(job.request), job.step.data
         member = self._ill.consortium.members.get(supply.lender)
         if member is None or "item_lookup" not in member.capabilities:
             return
@@ -99,17 +99,17 @@ class Ship(_OfLoan):
 
     async def ask(self, job: Job) -> Facts | None:
         account, loan = await self._loan(job)
-        return Facts(due=due_day(account.member, loan), title=loan.title) if loan else None
+        return Facts(due=account.member.day(loan.due), title=loan.title) if loan else None
 
     def question(self, request: Request, step: Step) -> str:
-        card = supply_of(request).card
+        card = _supply(request).card
         return f"Look in your own system: is {step.data['barcode']} checked out to the card {card}?"
 
     def done(self, change: Change, step: Step, facts: Facts) -> None:
         self.record(change, step.data["barcode"], facts)
 
     def record(self, change: Change, barcode: str, facts: Facts) -> None:
-        request, supply = change.request, supply_of(change.request)
+        request, supply = change.request, _supply(change.request)
         request.barcode = request.label = barcode
         request.due = facts.due
         if facts.title:
@@ -144,7 +144,7 @@ class Renew(_OfLoan):
             [attempt] = await until(account, deadline).renew([loan], [loan.id])
             if attempt.error is not None:
                 raise attempt.error
-            due = due_day(account.member, attempt.row) if attempt.row else None
+            due = account.member.day(attempt.row.due) if attempt.row else None
             if due is None:
                 with suppress(Fault, Refused):
                     return await self.ask(job) or Facts()
@@ -157,7 +157,7 @@ class Renew(_OfLoan):
         if loan is None or _state(account, loan) == [None, None]:
             raise ByHand
         changed = _state(account, loan) != job.step.data["before"]
-        return Facts(due=due_day(account.member, loan)) if changed else None
+        return Facts(due=account.member.day(loan.due)) if changed else None
 
     def question(self, request: Request, step: Step) -> str:
         return f"Look in your own system: has the loan of {request.barcode} been renewed, and until when?"
@@ -176,7 +176,7 @@ class Renew(_OfLoan):
             error = Refused(error.reason, f"The lending library did not renew it{why}")
         if not isinstance(error, ByHand):
             return super().failed(change, step, error, watched)
-        request, supply = change.request, supply_of(change.request)
+        request, supply = change.request, _supply(change.request)
         change.end(step)
         change.log(step.action, "The lender is asked to renew by hand")
         change.tell(
@@ -189,7 +189,7 @@ class Renew(_OfLoan):
 
 
 def _state(account: Account, loan: Loan) -> list[object]:
-    due = due_day(account.member, loan)
+    due = account.member.day(loan.due)
     return [due and due.isoformat(), loan.renewals]
 
 
@@ -203,7 +203,7 @@ class CheckIn(_OfLoan):
             if (await self._loan(job))[1] is None:
                 return Facts(remark=_ALREADY)
             listed = True
-        member = self._ill.consortium.members.get(supply_of(request).lender)
+        member = self._ill.consortium.members.get(_supply(request).lender)
         late = not listed and self._ill.clock.now() - job.step.created > _FRESH
         if member is None or "checkin" not in member.capabilities or late:
             raise ByHand(f"Check {barcode} in at your own system. {_then(listed)}")

@@ -37,7 +37,7 @@ async def draw_up(ill: "Ill", account: Account, wish: Wish) -> Request:
     """The request as it would be, not yet stored. Raises `Rejected` if it cannot be made."""
     member, patron, now = account.member, account.patron, ill.clock.now()
     backend = ill.backend_for(member.code, wish.backend)
-    if wish.needed_by and wish.needed_by < ill.today(member.code):
+    if wish.needed_by and wish.needed_by < member.today():
         raise Rejected("date_passed", "The day by which it is needed has passed")
     await require_unblocked(account, lambda block: block.stops_holds)
     profile = await account.profile() if "profile" in member.capabilities else None

@@ -13,9 +13,8 @@ from router.ill.storage.store import Store
 
 def _groups(settings: IllSettings, request: Request) -> tuple[Group, Group]:
     own = settings.of(request.borrower)
-    return own.categories.get(request.category or "", Group()), own.branches.get(
-        request.branch or "", Group()
-    )
+    category, branch = request.category or "", request.branch or ""
+    return own.categories.get(category, Group()), own.branches.get(branch, Group())
 
 
 def prefix(settings: IllSettings, request: Request) -> str:
