@@ -33,6 +33,8 @@ def test_generated_requests_find_no_500_and_answers_match_their_schemas(tmp_path
         command += ["--include-path-regex", "^/v1/locum/", "--header", f"Authorization: Bearer {KEY}"]
         command += ["--checks", "not_a_server_error,response_schema_conformance", "--phases", "fuzzing"]
         command += ["--max-examples", "20", "--seed", "1"]
+        # Neither may depend on how busy the machine is.
+        command += ["--suppress-health-check", "all", "--request-timeout", "60"]
         result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
         assert result.returncode == 0, result.stdout[-8000:]
         assert {call["method"] for call in router.events("call") if call["status"] == 200} == set(FUNCTIONS)

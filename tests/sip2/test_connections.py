@@ -7,7 +7,6 @@ import ssl
 import pytest
 import trustme
 
-from backends.contract import Clock
 from router.sip2.connection import LOGIN_SECONDS, LONGEST_MESSAGE, MESSAGE_SECONDS
 from tests.shared.conftest import redis  # noqa: F401
 from tests.sip2.kiosk import NOW, sealed
@@ -83,8 +82,10 @@ async def test_a_message_that_is_cut_off_is_not_run(site, kiosk):
 
 
 async def test_a_message_that_drips_is_given_up_on(site, kiosk, clock):
-    for byte in ITEM[: int(2 * MESSAGE_SECONDS) + 3]:
+    [connection] = site.server.connections.values()
+    for count, byte in enumerate(ITEM[: int(2 * MESSAGE_SECONDS)], 1):
         kiosk.writer.write(bytes([byte]))
+        await until(lambda count=count: len(connection._framer._buffer) == count)
         await clock.advance(0.5)
     assert await kiosk.is_hung_up_on()
     assert site.rejected() == {"incomplete": 1}
@@ -283,7 +284,7 @@ async def test_the_families_exist_without_a_sip2_section(start_router):
 
 
 async def test_replicas_count_wrong_logins_together(start, redis):  # noqa: F811
-    one, other = [await start(redis=redis.url, clock=Clock()) for _ in range(2)]
+    one, other = [await start(redis=redis.url) for _ in range(2)]
     for guess in range(5):
         await (await one.connect()).login(password=str(guess))
     assert not (await (await other.connect()).login()).ok

@@ -39,9 +39,14 @@ def invitation(router):
     return router.output
 
 
+class Client(Sip2):
+    def __del__(self):
+        """The original prints, into the output of whichever test is running by then."""
+
+
 class Terminal:
     def __init__(self, router, folder):
-        self.client = client = Sip2()
+        self.client = client = Client()
         client.hostName, client.tlsEnable, client.socketTimeout = "127.0.0.1", False, 30
         client.hostPort = int(router.wait_for("sip2_listening")["address"].rpartition(":")[2])
         client.logfile_path, client.loglevel = str(folder), "CRITICAL"
@@ -49,7 +54,6 @@ class Terminal:
 
     def close(self):
         self.client._socket.close()
-        self.client._socket = None
         for handler in self.client.log.handlers[:]:
             self.client.log.removeHandler(handler)
             handler.close()

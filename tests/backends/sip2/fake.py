@@ -2,6 +2,7 @@
 
 import asyncio
 import re
+import socket
 from dataclasses import dataclass
 
 from tests.backends.sip2.library import Library
@@ -44,7 +45,15 @@ class Link(asyncio.Protocol):
         self.transport = transport
         self.fake.links.add(self)
         self.fake.connections += 1
-        self.fake.peak = max(self.fake.peak, len(self.fake.links))
+        self.fake.peak = max(self.fake.peak, sum(link.is_held() for link in self.fake.links))
+
+    def is_held(self):
+        """Asks the kernel, since the event loop may tell of a new connection before an earlier close."""
+        try:
+            with self.transport.get_extra_info("socket").dup() as sock:
+                return sock.recv(1, socket.MSG_PEEK | socket.MSG_DONTWAIT) != b""
+        except OSError as error:
+            return isinstance(error, BlockingIOError)
 
     def eof_received(self):
         self.fake.links.discard(self)

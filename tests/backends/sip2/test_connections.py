@@ -12,6 +12,7 @@ from router.core import desk
 from tests.backends.sip2.fake import FakeSip2
 from tests.backends.sip2.library import BUSY, IDLE, NOW, Card
 from tests.support.clock import until
+from tests.support.tools import free_port
 
 
 def codes(fake):
@@ -159,11 +160,16 @@ async def test_a_crowd_of_logins_keeps_to_the_limit_and_leaves_nothing_open(fake
 
 async def test_callers_who_give_up_on_the_wire_do_not_raise_the_count(fake, connect, clock):
     member = (await connect(max_concurrency=2)).service.consortium.members["a"]
-    fake.fail("hang", when=lambda seen: seen.fields.get("AB") == "3002")
-    calls = [asyncio.create_task(desk.find_item(member, f"300{1 + number % 2}")) for number in range(40)]
-    for hung, call in enumerate(calls[1::2], 1):
-        await until(lambda hung=hung: sum(seen.fields.get("AB") == "3002" for seen in fake.requests) >= hung)
+    fake.fail("hang", when=lambda seen: seen.fields.get("AB", "").startswith("hangs"))
+    barcodes = [f"hangs{number}" if number % 2 else "3001" for number in range(40)]
+    calls = [asyncio.create_task(desk.find_item(member, barcode)) for barcode in barcodes]
+
+    async def give_up(call, barcode):
+        # Each watches for its own request, since one call can overtake another.
+        await until(lambda: any(seen.fields["AB"] == barcode for seen in fake.sent("17")))
         call.cancel()
+
+    await asyncio.gather(*map(give_up, calls[1::2], barcodes[1::2]))
     assert {details.title for details in await asyncio.gather(*calls[::2])} == {"Title 1"}
     assert fake.peak == 2
     await clock.advance(30)
@@ -308,8 +314,8 @@ async def test_closing_the_backend_closes_its_connections(fake, backend, busy):
     await until(lambda: not fake.links)
 
 
-async def test_a_server_that_is_gone_is_unreachable(fake, backend):
-    fake.server.close()
+async def test_a_server_that_is_gone_is_unreachable(connect):
+    backend = (await connect(address=f"127.0.0.1:{free_port()}")).backend("a")
     with pytest.raises(Unreachable, match="Connection refused"):
         await backend.probe()
 

@@ -1,6 +1,7 @@
 """The connector under php-cli against a live router, called as Locum and SOPAC call it."""
 
 import json
+import socket
 
 import pytest
 from aiohttp import web
@@ -9,7 +10,6 @@ from backends.contract import MemberAuth, Record, Unreachable
 from tests.clients.locum.harness import Thrown, shown
 from tests.locum.support import PLAIN_KEY, asked, fail, mend
 from tests.locum.test_catalogue import marc
-from tests.support.clock import until
 from tests.support.tools import free_port
 
 NOTICE = "The library is not answering at the moment, so availability may have changed."
@@ -107,11 +107,13 @@ async def test_a_broken_way_to_the_router_is_never_an_empty_answer(site, how):
 
 async def test_a_page_waits_for_a_silent_router_once(site):
     site.settings["timeout"] = "0.3"
-    site.relay.fail("hang")
-    statuses = await site.page(*(["item_status", n] for n in range(1, 6)))
-    await until(lambda: site.relay.requests)
-    assert ([each["orders"] for each in statuses], len(site.relay.requests)) == ([[NOTICE]] * 5, 1)
-    site.relay.recover()
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        site.settings["url"] = f"http://127.0.0.1:{silent.getsockname()[1]}"
+        statuses = await site.page(*(["item_status", n] for n in range(1, 6)))
+    # Each wait is logged. On a busy machine the request may not have left in that time.
+    [line] = site.log.splitlines()
+    assert "timed out" in line or "Timeout" in line
+    assert [each["orders"] for each in statuses] == [[NOTICE]] * 5
 
 
 async def test_lists_of_a_record_are_serialised_by_php_or_left_as_arrays(site):
