@@ -6,6 +6,7 @@ from contextlib import suppress
 from msgspec.structs import replace
 
 from backends.contract import (
+    BadResponse,
     Block,
     Blocks,
     Fault,
@@ -61,7 +62,10 @@ class NcipPatrons(NcipBase, Login, PatronLookup, Profiles, Blocks, Fines, Paymen
         return (await self.account(patron, BLOCKS)).blocks
 
     async def fines(self, patron: Patron) -> Sequence[Fine]:
-        return (await self.account(patron, FINES, "AccountDetails")).fines
+        fines = (await self.account(patron, FINES, "AccountDetails")).fines
+        if fines is None:
+            raise BadResponse("an amount on the account is not a whole number of minor units")
+        return fines
 
     async def pay(self, patron: Patron, payment: Payment) -> None:
         # One message for all the fines, so that a payment is never half booked.

@@ -28,11 +28,14 @@ class _Row(Struct, frozen=True):
     settles: tuple[str, ...]
 
 
-def read_fines(response: Node, reading: Reading) -> tuple[Charge, ...]:
+def read_fines(response: Node, reading: Reading) -> tuple[Charge, ...] | None:
+    """None if what is owed cannot be read."""
     charges = []
     seen: Counter[str] = Counter()
     for account in response.all("UserFiscalAccount"):
-        for charge in _account(account, reading):
+        if (listed := _account(account, reading)) is None:
+            return None
+        for charge in listed:
             seen[charge.id] += 1
             charges.append(
                 charge if seen[charge.id] == 1 else replace(charge, id=f"{charge.id}~{seen[charge.id]}")
@@ -40,10 +43,14 @@ def read_fines(response: Node, reading: Reading) -> tuple[Charge, ...]:
     return tuple(charge for charge in charges if charge.balance)
 
 
-def _account(account: Node, reading: Reading) -> list[Charge]:
+def _account(account: Node, reading: Reading) -> list[Charge] | None:
     total = money(account.one("AccountBalance"), reading.currency)
     rows = [row for node in account.all("AccountDetails") if (row := _row(node, reading))]
-    if total and not rows:
+    # Leaving out an amount that cannot be read would tell the patron that less is owed.
+    partial = len(account.texts("AccountDetails/FiscalTransactionInformation/Amount/MonetaryValue")) > len(
+        rows
+    )
+    if total and (partial or not rows):
         balance = Charge(
             id="balance",
             reference=None,
@@ -54,6 +61,8 @@ def _account(account: Node, reading: Reading) -> list[Charge]:
             payable=total.currency == reading.currency,
         )
         return [balance]
+    if partial or (not rows and account.text("AccountBalance/MonetaryValue")):
+        return None
     amounts = [row.charge.amount for row in rows]
     turned = [-abs(row.charge.amount) if row.called_credit else row.charge.amount for row in rows]
     if total and sum(amounts) != total.amount == sum(turned):

@@ -40,7 +40,8 @@ class User(Struct, frozen=True, kw_only=True):
     loans: tuple[LoanedItem, ...]
     holds: tuple[RequestedItem, ...]
     storage_requests: tuple[RequestedItem, ...]
-    fines: tuple[Charge, ...]
+    #: None if what is owed cannot be read.
+    fines: tuple[Charge, ...] | None
     #: The elements of which the server has sent only a first page.
     cut_short: frozenset[str]
 

@@ -8,7 +8,7 @@ import pytest
 
 from backends.contract import Checkout, Hold, HoldRequest, Reason, Refused
 from router.core import desk
-from tests.backends.ncip.answers import answer, el, ident, message, problem, reply, user
+from tests.backends.ncip.answers import amount, answer, el, ident, message, problem, reply, transaction, user
 from tests.backends.ncip.fake import NUMBER, PRIVATE, asking, find, find_all
 from tests.backends.ncip.scenario import ALL_SERVICES, BUSY, IDLE
 from tests.support.clock import until
@@ -105,6 +105,20 @@ async def test_a_first_page_of_loans_is_not_passed_off_as_all(router, fake, busy
     more = el("LoanedItemsCount", LoanedItemCountValue=11), el("Ext/SubsequentElementControl", NextElement=2)
     fake.fail(reply(user(el("LoanedItem", ident("Item", "1")), *more)))
     assert (await router.problem("getMyTransactions", patron=busy))["code"] == "bad_response"
+    assert await router.call("getMyHolds", patron=busy) == []
+
+
+@pytest.mark.parametrize(
+    ("balance", "charges", "owed"),
+    [(350, [100, "2.50"], [350]), (None, [100, "2.50"], None), (None, ["2.50"], None), ("2.50", [], None)],
+)
+async def test_an_amount_that_cannot_be_read_never_lessens_a_debt(router, fake, busy, balance, charges, owed):
+    rows = (transaction(f"f{at}", "Assess", minor) for at, minor in enumerate(charges))
+    fake.fail(reply(user(el("UserFiscalAccount", amount("AccountBalance", balance), *rows))))
+    if owed:
+        assert [fine["balance"] for fine in await router.call("getMyFines", patron=busy)] == owed
+    else:
+        assert (await router.problem("getMyFines", patron=busy))["code"] == "bad_response"
     assert await router.call("getMyHolds", patron=busy) == []
 
 
