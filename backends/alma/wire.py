@@ -93,7 +93,7 @@ def read(body: bytes) -> Node:
         return Node(_from_xml(root))
     try:
         fields = _decode(body.removeprefix(_BOM))
-    except (ValueError, InvalidOperation, RecursionError):
+    except (msgspec.DecodeError, ValueError, InvalidOperation, RecursionError):
         raise BadResponse("the answer is neither JSON nor XML") from None
     if not isinstance(fields, dict):
         raise BadResponse("the answer is not an object")
