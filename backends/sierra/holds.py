@@ -19,9 +19,10 @@ from backends.contract import (
     at_once,
     segment,
 )
-from backends.sierra.base import SierraBase, Titles, account
+from backends.sierra import errors
+from backends.sierra.base import ITEM_FIELDS, TITLE_FIELDS, SierraBase, Titles, account
 from backends.sierra.ids import last_segment, record_number
-from backends.sierra.wire import Coded, HoldRow, text
+from backends.sierra.wire import BibRow, Coded, HoldRow, ItemRow, text
 
 # Title, item and volume holds each have a letter for "ready"; INN-Reach holds show the copy's status.
 _STATUSES = {**dict.fromkeys("bij!#", HoldStatus.READY), "t": HoldStatus.IN_TRANSIT}
@@ -100,10 +101,17 @@ class SierraHolds(SierraBase, Holds, HoldPlacing, HoldCancelling, HoldUpdates, P
 
     async def _hidden(self, kind: str, number: str) -> bool:
         """A hold on a suppressed record would show its title in the patron's list."""
-        titles = await (self.titles([number]) if kind == "i" else self.titles([], [number]))
-        return any(
-            rows and not any(row.public for row in rows.values()) for rows in (titles.items, titles.bibs)
-        )
+        numbers = [number]
+        try:
+            if kind == "i":
+                item = (await self.client.by_ids("items", ItemRow, numbers, ITEM_FIELDS)).get(number)
+                if item and not item.public:
+                    return True
+                numbers = item.bibs if item else []
+            bibs = await self.client.by_ids("bibs", BibRow, numbers, TITLE_FIELDS)
+        except (errors.Forbidden, errors.Rejected):
+            return False  # The list cannot show it either.
+        return bool(bibs) and not any(bib.public for bib in bibs.values())
 
     async def _pickup(self, patron: Patron, chosen: str | None) -> str:
         """Checked here, so that no hold is sent to a location with no desk to collect it from."""

@@ -243,6 +243,25 @@ async def test_nothing_suppressed_can_be_held(router, fake, idle, form):
     assert not fake.writes
 
 
+@pytest.mark.parametrize(
+    ("path", "copy"), [("/bibs", {}), ("/bibs", {"item_id": "2100010"}), ("/items", {"item_id": "2100010"})]
+)
+async def test_no_hold_is_sent_while_its_record_might_be_suppressed(router, fake, idle, path, copy):
+    fake.bibs["1100010"]["suppressed"] = True
+    fake.answer(path, fake.crash)
+    form = {"patron": idle, "id": "a.1100010", "pickUpLocation": "main"} | copy
+    assert (await router.problem("placeHold", holdDetails=form))["code"] == "member_error"
+    assert not fake.writes
+
+
+async def test_a_hold_is_left_to_sierra_when_it_will_not_show_the_record(router, fake, idle):
+    fake.rejected_numbers = {"7"}
+    assert (await place(router, idle, id="a.7"))["sysMessage"] == "Bib record cannot be loaded"
+    fake.forbidden = {"bibs", "items"}
+    assert (await place(router, idle))["success"]
+    assert (await place(router, idle, item_id="2000001"))["success"]
+
+
 async def test_a_record_id_of_null_or_nothing_is_none_and_zero_is_an_id(router, fake, idle):
     fake.rejected_numbers = {"0"}
     for number, bibs in enumerate([None, [""], [0], ["1024364"]]):
