@@ -17,8 +17,8 @@ from backends.contract import (
     Response,
     at_once,
 )
-from backends.folio import copies
-from backends.folio.base import FolioBase, display_name, optional
+from backends.folio import copies, cql
+from backends.folio.base import FolioBase, display_name
 from backends.folio.holds import expiry, hold_from, pickup_id
 from backends.folio.refusals import carried_out, says
 from backends.folio.wire import Row, timestamp
@@ -64,7 +64,12 @@ class FolioPlacing(FolioBase, HoldPlacing, HoldCheck, PickupPoints):
         await self._choices(patron.id, await self._target(request))
 
     async def place_hold(self, patron: Patron, request: HoldRequest) -> Hold | None:
-        target, points = await at_once(self._target(request), optional(self.service_points.get))
+        # An id can do without the table. A code cannot, and must not be called unknown in an outage.
+        by_code = request.pickup is not None and not cql.is_uuid(request.pickup)
+        target, points = await at_once(
+            self._target(request),
+            self.service_points.get() if by_code else self.service_points.or_last_known({}),
+        )
         requester = request.on_behalf_of or patron.id
         pickup = None if request.pickup is None else pickup_id(points, request.pickup)
         kind, pickup = await self._choose(requester, target, pickup)
@@ -87,7 +92,7 @@ class FolioPlacing(FolioBase, HoldPlacing, HoldCheck, PickupPoints):
         created = Row.of(await self._submit(body, kind))
         if not created.id:
             raise BadResponse("the answer is not a request")
-        return hold_from(created, patron, self.record_id_of(target.instance), points or {})
+        return hold_from(created, patron, self.record_id_of(target.instance), points)
 
     async def _submit(self, body: dict[str, str], kind: str) -> Response:
         """A 422 means that nothing was stored, so another form of the request may follow it."""
@@ -121,13 +126,20 @@ class FolioPlacing(FolioBase, HoldPlacing, HoldCheck, PickupPoints):
         if not copies.STATUSES.get(item["status"].text("name") or "", (None, True))[1]:
             raise Refused(Reason.NOT_ALLOWED, "This copy cannot be requested")
         holding, instance = await self.parents(item)
-        # A volume of several titles is requested under the one that its item belongs to.
-        if instance and item.flag("isBoundWith"):
-            return _Target(instance, item)
-        other = request.record_id and request.record_id.lower() != (self.record_id_of(instance) or "").lower()
-        if not instance or other or holding.hidden or instance.hidden:
+        allowed = not (holding.hidden or instance.hidden)
+        if request.record_id and not cql.same(self.record_id_of(instance), request.record_id):
+            # A volume of several titles is requested under the one that its item belongs to. That may be
+            # a suppressed placeholder, whose copy is listed under the others.
+            allowed = item.flag("isBoundWith") and (allowed or await self._bound_in(request.record_id, item))
+        if not (instance and allowed):
             raise unknown
         return _Target(instance, item)
+
+    async def _bound_in(self, record_id: str, volume: Row) -> bool:
+        """Whether that record is public and one of the volume's titles."""
+        part = await self.instance(record_id)
+        titles = volume.rows("boundWithTitles")
+        return part is not None and any(each["briefInstance"].id == part.id for each in titles)
 
     async def _choices(self, requester: str, target: _Target) -> Choices | None:
         """None where FOLIO is too old to say, or the account may not ask."""

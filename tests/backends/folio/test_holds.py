@@ -6,7 +6,7 @@ from datetime import date
 import pytest
 from aiohttp import web
 
-from backends.contract import HoldChange, HoldRequest, Reason, Refused
+from backends.contract import HoldChange, HoldRequest, MemberError, Reason, Refused
 from tests.backends.folio.circulation import refuse
 from tests.backends.folio.tenant import BINDERY, BRANCH, CANCELLED, MAIN, STAFF, uid
 
@@ -104,6 +104,26 @@ async def test_what_cannot_succeed_is_refused_without_a_write(folio, router, rec
     with pytest.raises(Refused) as caught:
         await place(router, record, **fields)
     assert (caught.value.reason, folio.writes) == (reason, [])
+
+
+async def test_an_outage_is_not_taken_for_an_unknown_pickup_point(folio, router):
+    folio.answer("/service-points", folio.crash)
+    with pytest.raises(MemberError):
+        await place(router, "out", pickup="main")
+    assert not folio.writes
+    assert (await place(router, "out", pickup=MAIN)).pickup == MAIN
+
+
+@pytest.mark.parametrize("table", ["holdings", "instances"])
+async def test_a_suppressed_bound_volume_is_requested_only_for_a_public_title_in_it(folio, router, table):
+    data = folio.data
+    data.bind("out-1", data.holdings[1], data.title("tract"), data.title("secret", discoverySuppress=True))
+    getattr(data, table)[1]["discoverySuppress"] = True
+    for record in (None, "secret", "shelf", "out"):
+        with pytest.raises(Refused):
+            await place(router, record, item_id=uid("out-1"))
+    assert not folio.writes
+    assert (await place(router, "tract", item_id=uid("out-1"))).item_id == uid("out-1")
 
 
 async def test_a_bound_volume_is_requested_under_its_own_title(folio, router):
