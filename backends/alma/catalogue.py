@@ -96,7 +96,7 @@ class AlmaCatalogue(AlmaBase, Statuses, PagedHoldings, Records):
                 raise page
             return inventory_of(bib), page
         if isinstance(bib, NotFound) and isinstance(page, Page) and page.rows:
-            return Inventory(), page
+            return Inventory(), page  # Its copies show that it exists, and carry its suppression.
         raise bib
 
     async def _without_copies(

@@ -20,7 +20,6 @@ from backends.contract import (
     Checkins,
     Checkout,
     Checkouts,
-    Fault,
     ItemDetails,
     ItemLookup,
     Patron,
@@ -72,7 +71,7 @@ class AlmaDesk(AlmaBase, ItemLookup, Checkouts, Checkins):
 
     async def check_in(self, barcode: str, place: str | None, returned: datetime | None) -> CheckedIn:
         """A scan cannot be back-dated."""
-        item, libraries = await at_once(self._in_hand(barcode), self._libraries_if_possible())
+        item, libraries = await at_once(self._in_hand(barcode), self.libraries.or_last_known({}))
         library, desk = self._desk(place, item)
         params = {"op": "scan", "library": library, "circ_desk": desk, "register_in_house_use": "false"}
         shown = Node() if items.is_hidden(item) else item
@@ -100,19 +99,11 @@ class AlmaDesk(AlmaBase, ItemLookup, Checkouts, Checkins):
             raise Refused(*NO_COPY)
         return item
 
-    async def _libraries_if_possible(self) -> Mapping[str, str]:
-        try:
-            return await self.libraries.get()
-        except Fault:
-            return {}
-
     def _desk(self, place: str | None, item: Node) -> tuple[str, str]:
         """A place is a library's code, or `library/desk`."""
-        if place and not is_name(place):
-            raise Refused(Reason.OTHER, "The library has no such desk")
         named, _, desk = (place or "").partition("/")
         library = named or self.settings.library or items.shelf_of(item).text("library")
-        if library is None and place:
+        if place and not (library and is_name(place)):
             raise Refused(Reason.OTHER, "The library has no such desk")
         if library is None:
             raise BadResponse("the item belongs to no library")

@@ -39,7 +39,7 @@ def _code(points: Mapping[str, Row], id: str | None) -> str | None:
 class FolioDesk(FolioBase, ItemLookup, Checkouts, Checkins):
     async def item_by_barcode(self, barcode: str) -> ItemDetails | None:
         item, locations, points = await at_once(
-            self.item(barcode=barcode), self.locations.get(), optional(self.service_points.get)
+            self.item(barcode=barcode), self.locations.get(), self.service_points.or_last_known({})
         )
         if item is None or item.hidden:
             return None
@@ -52,8 +52,8 @@ class FolioDesk(FolioBase, ItemLookup, Checkouts, Checkins):
             item=copy,
             record_id=self.record_id_of(instance),
             title=item.text("title") or instance.text("title"),
-            owner=_code(points or {}, copies.location_of(item, locations).text("primaryServicePoint")),
-            destination=_code(points or {}, item.text("inTransitDestinationServicePointId")),
+            owner=_code(points, copies.location_of(item, locations).text("primaryServicePoint")),
+            destination=_code(points, item.text("inTransitDestinationServicePointId")),
         )
 
     async def check_out(self, patron: Patron, checkout: Checkout) -> CheckedOut:
@@ -67,7 +67,7 @@ class FolioDesk(FolioBase, ItemLookup, Checkouts, Checkins):
 
     async def check_in(self, barcode: str, place: str | None, returned: datetime | None) -> CheckedIn:
         (before, desk, record_id), points = await at_once(
-            self._prepare(barcode, place), optional(self.service_points.get)
+            self._prepare(barcode, place), self.service_points.or_last_known({})
         )
         route = "/circulation/check-in-by-barcode"
         now = self.context.clock.now()
@@ -92,8 +92,7 @@ class FolioDesk(FolioBase, ItemLookup, Checkouts, Checkins):
             home=item["location"].text("name"),
             was_on_loan=bool(answer["loan"]),
             routing=routing,
-            destination=_code(points or {}, bound_for)
-            or item["inTransitDestinationServicePoint"].text("name"),
+            destination=_code(points, bound_for) or item["inTransitDestinationServicePoint"].text("name"),
         )
 
     async def _prepare(self, barcode: str, place: str | None) -> tuple[Row, str, str | None]:

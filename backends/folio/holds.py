@@ -16,7 +16,7 @@ from backends.contract import (
     at_once,
 )
 from backends.folio import copies, cql, routes
-from backends.folio.base import FolioBase, display_name, find_point, optional
+from backends.folio.base import FolioBase, display_name, find_point
 from backends.folio.client import acknowledged
 from backends.folio.patrons import full_name
 from backends.folio.refusals import carried_out
@@ -81,8 +81,8 @@ def expiry(day: date, zone: tzinfo) -> str:
     return timestamp(datetime.combine(day, time(12), zone))
 
 
-def pickup_id(points: Mapping[str, Row] | None, name: str) -> str:
-    if point := find_point(points or {}, name):
+def pickup_id(points: Mapping[str, Row], name: str) -> str:
+    if point := find_point(points, name):
         return point.id
     if cql.is_uuid(name):
         return name.lower()  # It may be newer than the table; FOLIO will judge.
@@ -96,13 +96,11 @@ class FolioHolds(FolioBase, Holds, HoldCancelling, HoldUpdates):
         whose = f"({cql.equals('requesterId', patron.id)} or {cql.equals('proxyUserId', patron.id)})"
         rows, points = await at_once(
             self.client.rows(routes.REQUESTS, f"{whose} and {routes.OPEN_REQUEST}", order="requestDate id"),
-            optional(self.service_points.get),
+            self.service_points.or_last_known({}),
         )
         record_ids = await self.record_ids(rows)
         return [
-            hold_from(row, patron, record_ids.get(row.text("instanceId")), points or {})
-            for row in rows
-            if row.id
+            hold_from(row, patron, record_ids.get(row.text("instanceId")), points) for row in rows if row.id
         ]
 
     async def cancel_hold(self, patron: Patron, hold: Hold) -> None:

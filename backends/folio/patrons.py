@@ -17,7 +17,7 @@ from backends.contract import (
     at_once,
 )
 from backends.folio import cql, routes
-from backends.folio.base import FolioBase, optional
+from backends.folio.base import FolioBase
 from backends.folio.client import acknowledged
 from backends.folio.wire import Row, joined
 
@@ -125,11 +125,11 @@ class FolioPatrons(FolioBase, Login, PatronLookup, Profiles, Blocks, Proxies):
         raise InvalidPatron
 
     async def profile(self, patron: Patron) -> Profile:
-        user, groups = await at_once(self._user(patron), optional(self.groups.get))
+        user, groups = await at_once(self._user(patron), self.groups.or_last_known({}))
         personal = user["personal"]
         addresses = sorted(personal.rows("addresses"), key=lambda each: not each.flag("primaryAddress"))
         address = addresses[0] if addresses else Row()
-        group = (groups or {}).get(user.text("patronGroup") or "", Row())
+        group = groups.get(user.text("patronGroup") or "", Row())
         return Profile(
             first_name=personal.text("firstName") or "",
             last_name=personal.text("lastName") or "",

@@ -33,7 +33,7 @@ class FolioSettings(Settings):
     login_secret: Literal["password", "pin", "either"] = "password"
     #: What is asked for when no copy is on the shelf and the request policy allows both.
     request_type: Literal["hold", "recall"] = "hold"
-    #: The code or id of the desk for payments, and for loans and returns that name none.
+    #: The code, name or id of the desk for payments, and for loans and returns that name none.
     service_point: Text | None = None
     #: The default is "Patron Cancelled" in FOLIO's reference data.
     cancellation_reason: Annotated[str, Parse(_uuid)] = "75187e8d-e25a-47a7-89ad-23ba612338de"

@@ -126,9 +126,8 @@ class Client:
         numbers = [id for id in dict.fromkeys(ids) if record_number(id) == id]
 
         async def fetch(some: list[str]) -> list[R]:
-            query = {"id": ",".join(some), "fields": fields}
             # Without a limit, Sierra would silently cut even a list of ids.
-            page = await self.page(path, {**query, "limit": len(some)})
+            page = await self.page(path, {"id": ",".join(some), "fields": fields, "limit": len(some)})
             rows = [row for entry in page.entries if (row := read_row(entry, shape)) is not None]
             if page.entries and not rows:
                 raise BadResponse("no row of a page has an id")
