@@ -25,8 +25,7 @@ def coded(value, desc=None):
 def field(tag, subfields, ind1=" "):
     element = etree.Element("datafield", tag=tag, ind1=ind1, ind2=" ")
     for code, text in subfields.items():
-        if text is not None:
-            etree.SubElement(element, "subfield", code=code).text = str(text)
+        etree.SubElement(element, "subfield", code=code).text = str(text)
     return etree.tostring(element, encoding="unicode")
 
 
@@ -87,8 +86,8 @@ def in_process(process):
     return {"base_status": base, "process_type": coded(process, process.capitalize() or None)}
 
 
-def identifier(value, status="ACTIVE", kind="BARCODE"):
-    return {"id_type": coded(kind, kind.title()), "value": value, "status": status, "note": STAFF_NOTE}
+def identifier(value, status="ACTIVE"):
+    return {"id_type": coded("BARCODE", "Barcode"), "value": value, "status": status, "note": STAFF_NOTE}
 
 
 def user(id, card):
@@ -167,10 +166,10 @@ def to_xml(name, value):
     return element
 
 
-def error(code, message="", *, status=400, xml=False, headers=None):
+def error(code, message="", *, status=400, xml=False):
     body = {"errorsExist": True, "errorList": {"error": [{"errorCode": code, "errorMessage": message}]}}
     if not xml:
-        return web.json_response(body | {"result": None}, status=status, headers=headers)
+        return web.json_response(body | {"result": None}, status=status)
     root = to_xml("web_service_result", body)
     root.set("xmlns", "http://com/exlibris/urm/general/xmlbeans")
-    return web.Response(body=etree.tostring(root), status=status, content_type="text/xml", headers=headers)
+    return web.Response(body=etree.tostring(root), status=status, content_type="text/xml")

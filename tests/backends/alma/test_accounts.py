@@ -174,6 +174,11 @@ async def test_a_hold_on_a_copy_names_that_copy(router, fake, patron, keys):
     }
 
 
+async def test_a_hold_on_a_title_can_name_a_volume(router, fake, patron):
+    assert (await place(router, patron, volume="v. 2"))["success"]
+    assert fake.written[0]["description"] == "v. 2"
+
+
 async def test_a_hold_that_cannot_be_right_is_refused_unsent(router, fake, patron):
     elsewhere = fake.add_item(fake.add_record("992"))["item_data"]["barcode"]
     hidden = fake.add_item("991", hidden=True)["item_data"]
@@ -286,6 +291,15 @@ async def test_a_payment_that_is_refused_half_way_is_never_booked_again(router, 
         (Decimal("0.1"), "p&1"),
         (Decimal("0.2"), "p&1"),
     ]
+
+
+async def test_a_payment_that_spends_the_quota_half_way_is_unknown_and_pauses_the_member(
+    router, fake, payment
+):
+    fake.quota = 2  # The list of fees, and the first of them.
+    assert (await router.problem("registerPayment", **payment))["code"] == "outcome_unknown"
+    assert await router.codes("a.991") == ["rate_limited"]
+    assert len(fake.requests) == 3
 
 
 async def test_a_payment_that_meets_the_limit_a_second_half_way_is_finished(router, fake, clock, payment):

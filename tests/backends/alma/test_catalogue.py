@@ -14,10 +14,6 @@ def many(fake, count):
     return [f"a.{fake.add_record(f'99{n:04}', copies=1)}" for n in range(count)]
 
 
-def is_item_list(seen):
-    return seen.path.endswith("/items")
-
-
 async def holdings(router, id="991", **options):
     return await router.call("getHolding", id=f"a.{id}", options=options)
 
@@ -84,6 +80,16 @@ async def test_a_suppressed_record_looks_like_an_unknown_one(router, fake):
         assert codes([await router.call("getStatus", id=f"a.{id}")]) == ["not_found"]
         assert codes([(await holdings(router, id))["holdings"]]) == ["not_found"]
         assert await router.backend("a").record(id) is None
+
+
+@pytest.mark.parametrize("suppressed", [False, True])
+async def test_a_record_that_the_batch_call_leaves_out_still_has_its_public_copies(router, fake, suppressed):
+    fake.answer("/bibs", {"total_record_count": 0})
+    if suppressed:
+        fake.suppressed.add("991")
+    assert [row["availability"] for row in (await holdings(router))["holdings"]] == (
+        [] if suppressed else [1]
+    )
 
 
 async def test_a_status_that_nobody_mapped_is_unknown_in_the_members_words(router, fake):
@@ -187,22 +193,20 @@ async def test_a_page_of_a_long_serial_costs_two_calls_and_hides_suppressed_copi
 @pytest.mark.parametrize("total", [150, 10**9])
 async def test_a_page_that_repeats_is_a_bounded_error(router, fake, total):
     rows = [shapes.item("991", "22991", str(n)) for n in range(100)]
-    fake.fail(lambda: web.json_response({"item": rows, "total_record_count": total}), when=is_item_list)
+    fake.answer("/items", {"item": rows, "total_record_count": total})
     assert codes([(await holdings(router))["holdings"]]) == ["bad_response"]
     assert len(fake.requests) <= 10
 
 
 @pytest.mark.parametrize(("total", "size"), [(1, 100), (250, 40), (900, 100), (None, 100)])
 async def test_a_wrong_count_or_small_pages_do_not_cut_the_list(router, fake, total, size):
-    rows, asked = [shapes.item("991", "22991", str(n)) for n in range(250)], []
+    rows = [shapes.item("991", "22991", str(n)) for n in range(250)]
 
-    def note(seen):
-        asked.append(int(seen.query.get("offset", 0)))
-        return is_item_list(seen)
+    def page():
+        offset = int(fake.requests[-1].query["offset"])
+        return web.json_response({"item": rows[offset:][:size], "total_record_count": total})
 
-    fake.fail(
-        lambda: web.json_response({"item": rows[asked[-1] :][:size], "total_record_count": total}), when=note
-    )
+    fake.answer("/items", page)
     result = await holdings(router)
     assert (result["total"], [row["item_id"] for row in result["holdings"]]) == (
         250,

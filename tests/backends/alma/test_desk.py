@@ -49,8 +49,8 @@ async def test_the_desk_comes_from_the_caller_the_settings_or_the_copy(
     backend = (await connect(**settings)).backend("a")
     assert (await backend.check_out(PATRON, Checkout(barcode=barcode, place=place))).loan.barcode == barcode
     await backend.check_in(barcode, place, None)
-    out, back = fake.writes
-    assert out.body.decode() == '{{"library":{{"value":"{}"}},"circ_desk":{{"value":"{}"}}}}'.format(*desk)
+    _, back = fake.writes
+    assert fake.written[0] == {"library": {"value": desk[0]}, "circ_desk": {"value": desk[1]}}
     assert (back.query["library"], back.query["circ_desk"]) == desk
 
 

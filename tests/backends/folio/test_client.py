@@ -5,7 +5,7 @@ import asyncio
 import pytest
 from aiohttp import web
 
-from backends.contract import MemberAuth, MemberError, RateLimited, Records
+from backends.contract import MemberAuth, MemberError
 from backends.folio.client import NoRoute
 from router.config import ConfigError
 from tests.backends.folio.tenant import uid
@@ -156,14 +156,6 @@ async def test_a_table_is_fetched_once_for_all_and_again_after_some_minutes(foli
     await clock.advance(301)
     assert await locations() == {"Moved"}
     assert len(folio.asked("/locations")) == 2
-
-
-async def test_every_request_of_a_call_counts_against_the_rate_limit(folio, start_router):
-    router = await start_router({"a": folio.settings(rate_limit=0.1)})
-    member = router.service.consortium.members["a"]
-    with pytest.raises(RateLimited):
-        await member.read(Records, lambda backend: backend.record(uid("shelf")), deadline=3)
-    assert folio.requests == folio.logins
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,6 @@ from tests.backends.folio.tenant import MAIN, uid
 from tests.support.corpus import corpus
 
 PATRON = Patron(id="foo", username="foo")
-ITEMS = "/inventory/items-by-holdings-id"
 
 
 def sample(name):
@@ -103,7 +102,7 @@ def copy_of(serve, router):
         serve("/holdings-storage/holdings", holdings)
         serve("/locations", "locations")
         serve("/circulation/loans", "loans-for-item")
-        serve(ITEMS, items)
+        serve("/inventory/items-by-holdings-id", items)
         [item] = (await router.backend("a").holdings("foo", 0, 50)).items
         return item
 
@@ -186,7 +185,7 @@ async def test_a_refused_title_hold_is_followed_by_a_page(folio, serve, backend)
     serve("/circulation/requests", "request-refused-422", 422)
     with pytest.raises(Refused) as caught:
         await backend.place_hold(PATRON, HoldRequest(record_id=uid("out"), pickup=MAIN))
-    assert [json.loads(seen.body)["requestType"] for seen in folio.writes] == ["Hold", "Page"]
+    assert [body["requestType"] for body in folio.written] == ["Hold", "Page"]
     assert caught.value.message == "Request has no loan or recallable item"
 
 

@@ -1,6 +1,5 @@
 """Requests: their type, their pickup points, and changes to them."""
 
-import json
 from datetime import date
 
 import pytest
@@ -20,7 +19,7 @@ async def place(router, record, *, who="idle", pickup=MAIN, **fields):
 
 
 def types_sent(folio):
-    return [json.loads(seen.body).get("requestType") for seen in folio.writes]
+    return [body["requestType"] for body in folio.written]
 
 
 @pytest.mark.parametrize(
@@ -59,7 +58,7 @@ async def test_holds_are_placed_where_folio_cannot_be_asked_what_is_allowed(
 
 
 async def test_a_copy_that_comes_back_meanwhile_is_paged(folio, router):
-    folio.fail(lambda: web.json_response({"Hold": [{"id": MAIN}]}), when=lambda seen: seen.path == ALLOWED)
+    folio.answer(ALLOWED, {"Hold": [{"id": MAIN}]})
     assert await place(router, "shelf")
     assert types_sent(folio) == ["Hold", "Page"]
 
@@ -230,6 +229,13 @@ async def test_a_change_keeps_all_that_folio_stores_and_nothing_that_it_derives(
         "cancelledByUserId": uid("idle"),
         "cancelledDate": "2026-03-10T15:00:00.000+00:00",
     }
+
+
+async def test_a_tenant_can_name_its_own_reason_for_cancelling(folio, connect):
+    backend, patron, hold, _ = await own_hold(folio, await connect(cancellation_reason=uid("own")))
+    folio.fail(lambda: web.Response(status=204), when=folio.is_write)
+    await backend.cancel_hold(patron, hold)
+    assert [body["cancellationReasonId"] for body in folio.written] == [uid("own")]
 
 
 @pytest.mark.parametrize(

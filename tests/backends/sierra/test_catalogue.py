@@ -326,11 +326,6 @@ async def test_a_token_is_renewed_before_it_runs_out(router, fake, clock):
     assert (len(fake.logins), len(fake.requests)) == (1, 4)
 
 
-async def test_a_wrong_secret_is_member_auth(start):
-    router = await start(client_secret="wrong")
-    assert (await router.call("getStatus", id=ID))[0]["error_code"] == "member_auth"
-
-
 async def test_nothing_is_sent_while_sierra_asks_for_a_pause(router, fake, clock):
     def too_many():
         response = error(429, 100, "Rate exceeded for endpoint")

@@ -203,9 +203,9 @@ async def test_a_hold_that_is_not_plainly_placed_or_refused_is_unknown(router, f
 
 
 async def test_a_hold_is_placed_once_across_an_expired_token(router, fake, idle):
-    await router.call("getPickUpLocations", patron=idle)
-    fake.expire_tokens()
+    fake.answer("/requests", lambda: error(401, 123, "Unauthorized", "invalid_grant"), times=1)
     assert (await place(router, idle))["success"]
+    assert len(fake.logins) == 2
     assert len(await router.call("getMyHolds", patron=idle)) == 1
 
 
@@ -227,11 +227,11 @@ async def test_a_hold_that_has_just_gone_is_a_refusal(router, fake, member):
 
 
 async def test_pickup_points_are_kept_for_ten_minutes(router, fake, idle, clock):
-    for seconds in (599, 2, 0):
+    for seconds, reads in ((0, 1), (599, 1), (2, 2)):
+        await clock.advance(seconds)
         points = await router.call("getPickUpLocations", patron=idle)
         assert [point["locationID"] for point in points] == ["main", "east"]
-        await clock.advance(seconds)
-    assert len(fake.asked("/pickupLocations")) == 2
+        assert len(fake.asked("/pickupLocations")) == reads
 
 
 @pytest.mark.parametrize(
