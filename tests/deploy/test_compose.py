@@ -6,8 +6,7 @@ import yaml
 from router.config import load_config
 from router.service import Service
 from tests.deploy.shipped import BIN, DEPLOY, KEY, ROOT, run, swap
-from tests.monitoring.shipped import JOB
-from tests.support.tools import tool
+from tests.monitoring.shipped import JOB, promtool
 
 FOLDER = DEPLOY / "compose"
 SERVICES = yaml.safe_load((FOLDER / "compose.yaml").read_text())["services"]
@@ -53,9 +52,7 @@ def test_prometheus_finds_its_rules(tmp_path):
     text = on_host("prometheus", "/etc/prometheus/prometheus.yml").read_text()
     [rules] = yaml.safe_load(text)["rule_files"]
     (tmp_path / "prometheus.yml").write_text(swap(text, {rules: on_host("prometheus", rules)}))
-    assert re.search(
-        r"\d+ rules found", run(tool("promtool"), "check", "config", tmp_path / "prometheus.yml")
-    )
+    assert re.search(r"[1-9]\d* rules found", promtool("check", "config", tmp_path / "prometheus.yml"))
 
 
 def test_grafana_finds_prometheus_and_every_dashboard():

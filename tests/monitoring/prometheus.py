@@ -44,14 +44,29 @@ class Prometheus:
         data = await self.api("query", query=expr, time=str(at or time.time()))
         return {" ".join(each["metric"].values()): float(each["value"][1]) for each in data["result"]}
 
-    async def series(self, expr, instant):
-        """Each series' labels and values: now, or over the last 30 s."""
+    async def series(self, expr, instant, at=None):
+        """Each series' labels and values: at that moment, or over the 30 s before it."""
+        at = at or time.time()
         if instant:
-            data = await self.api("query", query=expr)
+            data = await self.api("query", query=expr, time=str(at))
             return [(each["metric"], [float(each["value"][1])]) for each in data["result"]]
-        now = int(time.time())
-        data = await self.api("query_range", query=expr, start=now - 30, end=now, step=1)
+        data = await self.api("query_range", query=expr, start=int(at) - 30, end=int(at), step=1)
         return [(each["metric"], [float(value) for _, value in each["values"]]) for each in data["result"]]
+
+    async def settled(self):
+        """A recent moment at which every target was up, and whose figures can no longer change.
+
+        A scrape is dated when it begins and may land much later, but those of one target land in order.
+        """
+        at = None
+
+        async def down():
+            nonlocal at
+            at = min((await self.values("timestamp(up)")).values())
+            return await self.values("up == 0", at)
+
+        await eventually(down)
+        return at
 
     async def firing(self):
         """Each alert's name, and its member if it has one."""

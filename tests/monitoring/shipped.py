@@ -2,10 +2,13 @@
 
 import json
 import re
+import subprocess
 from pathlib import Path
 from typing import NamedTuple
 
 import yaml
+
+from tests.support.tools import tool
 
 ROOT = Path(__file__).parents[2]
 RULES_FILE = ROOT / "dashboards/prometheus/rules.yml"
@@ -25,6 +28,12 @@ class Query(NamedTuple):
 
     def __repr__(self):
         return f"{self.board}: {self.title} ({self.ref})"
+
+
+def promtool(*arguments):
+    result = subprocess.run([tool("promtool"), *arguments], capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
 
 
 def panels(board):

@@ -1,12 +1,9 @@
 """Panels' exact figures, by promtool, from made-up series of the replicas r1 and r2."""
 
-import subprocess
-
 import pytest
 import yaml
 
-from tests.monitoring.shipped import JOB, find, interpolate
-from tests.support.tools import tool
+from tests.monitoring.shipped import JOB, find, interpolate, promtool
 
 
 def series(metric, instance, values, **labels):
@@ -31,10 +28,7 @@ def shows(tmp_path):
         }
         tests = [{"interval": "1m", "input_series": inputs, "promql_expr_test": [case]}]
         (tmp_path / "test.yml").write_text(yaml.safe_dump({"tests": tests}))
-        result = subprocess.run(
-            [tool("promtool"), "test", "rules", tmp_path / "test.yml"], capture_output=True, text=True
-        )
-        assert result.returncode == 0, result.stdout + result.stderr
+        promtool("test", "rules", tmp_path / "test.yml")
 
     return check
 

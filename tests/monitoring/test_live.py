@@ -6,7 +6,6 @@ It is one test, since each stage needs the history that the ones before it made.
 import asyncio
 import re
 import signal
-import time
 
 import pytest
 
@@ -109,8 +108,14 @@ class Day:
             ]
 
         await eventually(blank)
-        for title in ("Failed", "Members down", "Failed ids by code", "Calls by outcome", *BREAKDOWNS):
-            assert [*(await self.server.values(*texts(find("overview", title)))).values()] == [0], title
+
+        async def not_zero():
+            """For a moment they may be right to differ: a stall costs a scrape, or Redis its heartbeat."""
+            titles = ("Failed", "Members down", "Failed ids by code", "Calls by outcome", *BREAKDOWNS)
+            shown = {title: await self.server.values(*texts(find("overview", title))) for title in titles}
+            return {title: values for title, values in shown.items() if [*values.values()] != [0]}
+
+        await eventually(not_zero)
 
     async def variables_offer_what_exists(self):
         offered = {}
@@ -163,17 +168,18 @@ class Day:
         unproven |= {"Kiosks connected", "Requests by status", "Needing staff"}
 
         async def compare():
-            at = time.time() - 2  # Every scrape from before then has landed or timed out.
-            if await self.server.values("sum(up)", at) == {"": 2}:
-                for query in (each for each in QUERIES if each.title not in STATES):
-                    if await self._adds_up(query, at):
-                        unproven.discard(query.title)
+            at = await self.server.settled()
+            for query in (each for each in QUERIES if each.title not in STATES):
+                if await self._adds_up(query, at):
+                    unproven.discard(query.title)
             return unproven
 
         await eventually(compare)
 
     async def _adds_up(self, query, at):
         """Asserts that it does, and tells whether both replicas had a part in it."""
+        # A member that is among the ten worst at one replica need not be at the other.
+        query = query._replace(expr=query.expr.replace("topk(10,", "topk(1000,"))
         shared, choices = False, [None, *([each] for each in self.world.instances)]
         for chosen in zip(*(texts(query, instances=choice) for choice in choices), strict=True):
             both, *each = await asyncio.gather(*(self.server.values(text, at) for text in chosen))
@@ -188,12 +194,13 @@ class Day:
         return shared
 
     async def a_hundred_members_stay_readable(self):
+        at = await self.server.settled()
         for panel in panels("overview"):
             shown = [
                 labels
                 for query in QUERIES
                 if query[:2] == ("overview", panel["title"])
-                for labels, _ in await self.server.series(*texts(query), query.instant)
+                for labels, _ in await self.server.series(*texts(query), query.instant, at)
             ]
             if page := panel["options"].get("perPage"):
                 names = [labels["member"] for labels in shown]
@@ -214,7 +221,8 @@ class Day:
         await self.show_something(query for query in QUERIES if query.title in BREAKDOWNS)
         first.process.kill()
         await self.alerts(("RouterDown", None))
-        assert not await self.server.values(*texts(find("overview", "Members down"))), "it looks calm"
+        # A 0 here would look calm.
+        await eventually(lambda: self.server.values(*texts(find("overview", "Members down"))))
 
     async def nothing_else_alerted(self):
         assert {name for name, _ in self.fired} == set(ALERTS)

@@ -1,6 +1,5 @@
 import re
 import shutil
-import subprocess
 from pathlib import Path
 
 import pytest
@@ -8,15 +7,9 @@ import yaml
 
 from dashboards.generator.queries import FAILED
 from router.http.problems import STATUS
-from tests.monitoring.shipped import ALERTS, ROOT, RULES, RULES_FILE
-from tests.support.tools import tool
+from tests.monitoring.shipped import ALERTS, ROOT, RULES, RULES_FILE, promtool
 
 UNIT_TESTS = sorted((Path(__file__).parent / "rules").glob("*.yml"))
-
-
-def promtool(*arguments):
-    result = subprocess.run([tool("promtool"), *arguments], capture_output=True, text=True)
-    assert result.returncode == 0, result.stdout + result.stderr
 
 
 def test_promtool_accepts_the_rules():
