@@ -31,11 +31,6 @@ def dashboard() -> Dashboard:
     return board.with_variable(variable("member", "Member", 'router_member_info{job="$job"}')).build()
 
 
-def _hits(window: q.Window) -> str:
-    hits, lookups = its("router_cache_lookups_total", 'result="hit"'), its("router_cache_lookups_total")
-    return q.share(q.rate(hits, window), q.rate(lookups, window))
-
-
 def _headlines() -> list[Panel]:
     return [
         stat("State", "As in the overview's timeline.", "none", q.health(its))
@@ -45,7 +40,7 @@ def _headlines() -> list[Panel]:
             "Calls failed",
             "Share of the last 15 minutes' calls, probes included.",
             "percentunit",
-            f"sum({q.failed_share(its, q.RECENT)}) or {q.ZERO}",
+            q.or_zero(f"sum({q.failed_share(its, q.RECENT)})"),
             orange=0.01,
             red=0.1,
         ).span(6),
@@ -136,6 +131,7 @@ def _errors() -> list[Panel]:
 
 
 def _limits() -> list[Panel]:
+    hits, lookups = its("router_cache_lookups_total", 'result="hit"'), its("router_cache_lookups_total")
     panels = [
         graph(
             "Queue",
@@ -157,7 +153,7 @@ def _limits() -> list[Panel]:
             "Cache hits",
             "Share of ids that were answered without asking the member.",
             "percentunit",
-            {"hits": _hits(q.STEP)},
+            {"hits": q.share(q.rate(hits), q.rate(lookups))},
         ).max(1),
         graph(
             "Cache size",

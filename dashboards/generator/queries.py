@@ -13,7 +13,7 @@ FAILED = (
 )
 _REPLICAS = 'job="$job", instance=~"$instance"'
 _ALIVE = f"router_calls_in_flight{{{_REPLICAS}}}"
-ZERO = f"0 * sum({_ALIVE})"
+_ZERO = f"0 * sum({_ALIVE})"
 
 
 class Window(NamedTuple):
@@ -52,12 +52,12 @@ def event_rate(series: str, window: Window = STEP) -> str:
 
 
 def or_zero(expression: str) -> str:
-    return f"{expression} or {ZERO}"
+    return f"{expression} or {_ZERO}"
 
 
 def split(label: str, expression: str, merge: str = "sum") -> str:
     """A series for each value of the label, or a single 0 named "none"."""
-    return f'{merge} by ({label}) ({expression}) or on () label_replace({ZERO}, "{label}", "none", "", "")'
+    return f'{merge} by ({label}) ({expression}) or on () label_replace({_ZERO}, "{label}", "none", "", "")'
 
 
 def share(part: str, whole: str) -> str:

@@ -38,9 +38,8 @@ async def check_tls(
         with clock.timeout(patience):
             return _validity(endpoint, await _handshake(endpoint, sock, context), clock.now())
     except ssl.SSLCertVerificationError as error:
-        raise refused(
-            endpoint, error, ca_file, await _refused_certificate(endpoint, ca_file, clock)
-        ) from None
+        certificate = await _refused_certificate(endpoint, ca_file, clock)
+        raise _refused(endpoint, error, ca_file, certificate) from None
     except (OSError, Timeout) as error:
         raise _no_handshake(endpoint, error, patience) from None
 
@@ -104,7 +103,7 @@ def _validity(endpoint: Endpoint, certificate: Certificate, now: datetime) -> Fi
     )
 
 
-def refused(
+def _refused(
     endpoint: Endpoint, error: ssl.SSLCertVerificationError, ca_file: Path | None, certificate: Certificate
 ) -> Stop:
     """`certificate` is empty where it could not be read."""

@@ -23,6 +23,7 @@ class Draft:
     #: Those that any member can have.
     options: dict[str, Any] = field(default_factory=dict)
     disable: list[str] = field(default_factory=list)
+    can_log_in: bool = False
 
     def secret(self, section: str, key: str) -> Secret:
         return Secret(self.source.required(section, key))

@@ -36,7 +36,7 @@ def listed(text: str) -> list[str]:
     return [name for each in text.split(":") if (name := each.strip())]
 
 
-def offer(kind: str, draft: Draft) -> tuple[frozenset[str], Features]:
+def _offer(kind: str, draft: Draft) -> tuple[frozenset[str], Features]:
     """The capabilities and `getConfig` answers that the router will derive for this member.
 
     Those depend on which settings are given, not on their text, which may still have mistakes in it.
@@ -66,7 +66,8 @@ def _stand_in(key: str, value: object, hint: object) -> object:
 def carry_features(draft: Draft, kind: str, optional: Collection[str], *, issues: bool) -> None:
     """`optional` names the capabilities that the driver had only if its file switched them on."""
     source = draft.source
-    capabilities, answers = offer(kind, draft)
+    capabilities, answers = _offer(kind, draft)
+    draft.can_log_in = "login" in capabilities
     off = [
         name for name in ("history", *sorted(optional)) if name in capabilities and not _was_on(draft, name)
     ]

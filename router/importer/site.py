@@ -10,7 +10,7 @@ from zoneinfo import available_timezones
 
 from router.importer.draft import Draft
 from router.importer.drivers import REASONS, advice, find_driver
-from router.importer.features import carry_features, offer
+from router.importer.features import carry_features
 from router.importer.files import Files
 from router.importer.notes import Level, Note, Unusable
 from router.importer.source import Source
@@ -95,9 +95,7 @@ def _member(main: Source, files: Files, code: str, folder: str) -> tuple[dict[st
         main.note(Level.REVIEW, "Drivers", code, driver.caveat)
     draft.source.drop_rest({**REASONS, **driver.reasons}, f"the kind `{driver.kind}` has no such setting")
     disable = {"disable": draft.disable} if draft.disable else {}
-    return {"kind": driver.kind, **draft.settings, **disable, **draft.options}, "login" in offer(
-        driver.kind, draft
-    )[0]
+    return {"kind": driver.kind, **draft.settings, **disable, **draft.options}, draft.can_log_in
 
 
 def _share_out_agencies(main: Source, members: Mapping[str, dict[str, Any]]) -> None:

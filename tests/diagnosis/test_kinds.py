@@ -1,18 +1,8 @@
 """Doctor against the fake of every kind."""
 
-import pytest
-
-from tests.contract.kinds import kinds_with, scenario_module
+from tests.contract.kinds import kinds_with
 
 SECRETS = ("password", "client_secret", "api_key", "token", "paia_client_secret")
-
-
-@pytest.fixture
-async def scenario(kind, aiohttp_server):
-    scenario = await scenario_module(kind).start(aiohttp_server)
-    yield scenario
-    if scenario.stop:
-        await scenario.stop()
 
 
 @kinds_with(wire=True)

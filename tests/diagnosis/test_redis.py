@@ -1,14 +1,13 @@
 import pytest
 from redis.asyncio import Redis as Client
 
-from tests.shared.conftest import redis  # noqa: F401
 from tests.support.tools import free_port
 
 MEMBERS = {"a": {"kind": "demo"}}
 
 
 @pytest.fixture
-async def admin(redis):  # noqa: F811
+async def admin(redis):
     async with Client.from_url(redis.url) as client:
         client.url = redis.url
         yield client

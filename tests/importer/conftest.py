@@ -75,6 +75,6 @@ class Site:
 @pytest.fixture
 def site(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for name in ("VUFIND_HOME", "VUFIND_LOCAL_DIR"):
+    for name in ("VUFIND_HOME", "VUFIND_LOCAL_DIR", "VUFIND_KEY"):
         monkeypatch.delenv(name, raising=False)
     return Site(tmp_path)
