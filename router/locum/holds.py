@@ -1,9 +1,10 @@
 """`patron_holds` and `update_holds`."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import date
+from typing import TypeVar
 
 from msgspec import Struct, field
 
@@ -15,6 +16,7 @@ from backends.contract import (
     HoldRequest,
     HoldStatus,
     HoldUpdates,
+    OutcomeUnknown,
     PickupPoint,
     PickupPoints,
     Reason,
@@ -25,6 +27,8 @@ from router.locum.call import Call, Card, function
 from router.locum.numbers import bnum_of, stand_in
 from router.locum.text import own_place, place, plain, varname
 from router.member.member import Member
+
+T = TypeVar("T")
 
 
 class UpdateParams(Card):
@@ -152,12 +156,15 @@ def _find(call: Call, member: Member, holds: Sequence[Hold], name: str) -> Hold:
     return found[0]
 
 
-def _change(member: Member, hold: Hold, params: UpdateParams, name: str) -> HoldChange:
+def _change(member: Member, hold: Hold, params: UpdateParams, names: Sequence[str]) -> HoldChange:
     """Only what differs: SOPAC also sends values that the patron left alone."""
-    pickup = own_place(member, params.pickup.get(name))
-    frozen = params.freeze.get(name)
-    start = _read_day("suspend_from", params.suspend_from.get(name))
-    through = _read_day("suspend_to", params.suspend_to.get(name))
+
+    def given(values: Mapping[str, T]) -> T | None:
+        return next((values[name] for name in names if name in values), None)
+
+    pickup, frozen = own_place(member, given(params.pickup)), given(params.freeze)
+    start = _read_day("suspend_from", given(params.suspend_from))
+    through = _read_day("suspend_to", given(params.suspend_to))
     if frozen is False and hold.frozen:
         through = None  # Thawed, with the old days still in the form.
     elif start and start > member.today():
@@ -173,6 +180,18 @@ def _change(member: Member, hold: Hold, params: UpdateParams, name: str) -> Hold
     )
 
 
+async def _carry_out(account: Account, hold: Hold, change: HoldChange | None) -> Refused | Fault | None:
+    if change is None:
+        [attempt] = await account.cancel_holds([hold], [hold.id])
+    elif change == HoldChange():
+        return None
+    elif not _changeable(account.member):
+        return Refused(Reason.NOT_ALLOWED, "This library cannot change holds")
+    else:
+        [attempt] = await account.update_holds([hold], [hold.id], change)
+    return attempt.error
+
+
 @function("patron")
 async def update_holds(call: Call, params: UpdateParams) -> LocumUpdate:
     """Cancel, freeze, thaw and move holds. One that is refused does not stop the others."""
@@ -180,27 +199,26 @@ async def update_holds(call: Call, params: UpdateParams) -> LocumUpdate:
     call.limit(*asked)
     account = await call.account(params)
     member, holds = account.member, await account.holds()
-    errors: dict[str, str] = {}
-    # By hold, which may have come under both its names. Nothing is sent until all has been read.
-    plan: dict[str, tuple[str, HoldChange | None]] = {}
+    errors: dict[str, Refused | Fault] = {}
+    # A hold may have come under both its names.
+    named: dict[Hold, list[str]] = {}
     for name in dict.fromkeys(name for names in asked for name in names):
         try:
-            hold = _find(call, member, holds, name)
-            plan.setdefault(
-                hold.id, (name, None if name in params.cancel else _change(member, hold, params, name))
-            )
+            named.setdefault(_find(call, member, holds, name), []).append(name)
         except Refused as refusal:
-            errors[name] = call.explain(refusal)
-    for id, (name, change) in plan.items():
-        if change is None:
-            [attempt] = await account.cancel_holds(holds, [id])
-        elif change == HoldChange():
-            continue
-        elif not _changeable(member):
-            errors[name] = call.explain(Refused(Reason.NOT_ALLOWED, "This library cannot change holds"))
-            continue
-        else:
-            [attempt] = await account.update_holds(holds, [id], change)
-        if attempt.error:
-            errors[name] = call.explain(attempt.error)
-    return LocumUpdate(not errors, errors)
+            errors[name] = refusal
+    # Nothing is sent until all has been read. None cancels.
+    plan: list[tuple[str, Hold, HoldChange | None]] = []
+    for hold, names in named.items():
+        try:
+            change = None if names[0] in params.cancel else _change(member, hold, params, names)
+            plan.append((names[0], hold, change))
+        except Refused as refusal:
+            errors[names[0]] = refusal
+    for name, hold, change in plan:
+        if error := await _carry_out(account, hold, change):
+            errors[name] = error
+    # Locum gets only true or false, and false would say that the change was not made.
+    if doubt := next((each for each in errors.values() if isinstance(each, OutcomeUnknown)), None):
+        raise doubt
+    return LocumUpdate(not errors, {name: call.explain(error) for name, error in errors.items()})

@@ -206,6 +206,20 @@ async def test_a_refused_change_does_not_stop_the_others(door):
     assert [(h["bnum"], h["is_frozen"]) for h in await door("patron_holds", **BUSY)] == [(5, 0)]
 
 
+async def test_changes_under_both_names_of_a_hold_all_count(door):
+    [hold] = await door("patron_holds", **BUSY)
+    result = await door("update_holds", freeze={"5": True}, pickup={hold["varname"]: "branch"}, **BUSY)
+    [hold] = await door("patron_holds", **BUSY)
+    assert (result["success"], hold["is_frozen"], hold["pickuploc"]["selected"]) == (True, 1, "north.branch")
+
+
+async def test_a_change_of_unknown_outcome_is_not_called_a_failure_and_stops_no_other(door):
+    await door("place_hold", bnum=1, **BUSY)
+    fail(door.router, "cancel_hold", OutcomeUnknown())
+    assert await door.code("update_holds", cancel=["1"], freeze={"5": True}, **BUSY) == "outcome_unknown"
+    assert {h["bnum"]: h["is_frozen"] for h in await door("patron_holds", **BUSY)} == {1: 0, 5: 1}
+
+
 async def test_a_bad_day_changes_nothing(door):
     await door("place_hold", bnum=1, **BUSY)
     assert (

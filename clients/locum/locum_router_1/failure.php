@@ -39,6 +39,9 @@ class locum_router_1_failure extends RuntimeException
         if ($this->is_bad_login()) {
             return 'The card number or PIN is not valid.';
         }
+        if ($this->error_code === 'outcome_unknown') {
+            return 'It is not known whether this went through. Check your account before trying again.';
+        }
         return $this->may_pass()
             ? 'The library cannot answer at the moment. Please try again later.'
             : 'This cannot be done online. Please ask the library.';

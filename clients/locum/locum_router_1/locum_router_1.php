@@ -224,7 +224,7 @@ class locum_router_1
             return $this->call($function, $params);
         } catch (locum_router_1_failure $failure) {
             if ($failure->may_have_worked) {
-                throw $failure;
+                throw new locum_router_1_failure($failure->getMessage(), 'outcome_unknown', true);
             }
             return false;
         }

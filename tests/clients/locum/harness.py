@@ -17,6 +17,10 @@ CARD = {"name": "Test Patron", "ccnum": "4111111111111111", "ccexpyear": "2031",
 class Thrown(Exception):
     """The connector threw; the text is what PHP would log."""
 
+    def __init__(self, text, for_patron):
+        super().__init__(text)
+        self.for_patron = for_patron
+
 
 def shown(timestamp):
     """As SOPAC would print it, in the zone that Locum sets."""
@@ -80,7 +84,7 @@ class Site:
         assert report["warnings"] == []
         self.cache = report["cache"]
         self.sql += report["sql"]
-        return [Thrown(each["error"]) if "error" in each else each["result"] for each in report["answers"]]
+        return [Thrown(*each["error"]) if "error" in each else each["result"] for each in report["answers"]]
 
     def __getattr__(self, method):
         async def call(*args):

@@ -69,7 +69,7 @@ foreach ($input['calls'] as $call) {
         $callee = $method === 'scrape_bib' ? $locum->locum_cntl ?? $target : $target;
         $answers[] = ['result' => $callee->$method(...$call)];
     } catch (locum_router_1_failure $failure) {
-        $answers[] = ['error' => (string)$failure];
+        $answers[] = ['error' => [(string)$failure, $failure->for_patron()]];
     }
 }
 

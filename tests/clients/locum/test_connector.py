@@ -6,7 +6,7 @@ import socket
 import pytest
 from aiohttp import web
 
-from backends.contract import MemberAuth, Record, Unreachable
+from backends.contract import MemberAuth, OutcomeUnknown, Record, Unreachable
 from tests.clients.locum.harness import Thrown, shown
 from tests.locum.support import PLAIN_KEY, asked, fail, mend
 from tests.locum.test_catalogue import marc
@@ -14,6 +14,7 @@ from tests.support.tools import free_port
 
 NOTICE = "The library is not answering at the moment, so availability may have changed."
 UNKNOWN = "Status unknown: the library is not answering"
+DOUBT = "It is not known whether this went through. Check your account before trying again."
 
 
 def remember(site, bnum, status):
@@ -266,8 +267,15 @@ async def test_a_write_whose_answer_is_lost_is_sent_once_and_not_called_a_failur
     site.relay.fail("drop_after")
     hold, renewal = await site.page(["place_hold", "1001", 1, None, "1234"], ["renew_items", "1001", "1234"])
     assert hold["error"].startswith("It is not known whether the request was placed")
-    assert isinstance(renewal, Thrown)
+    assert renewal.for_patron == DOUBT
     assert (site.relay.asked, asked(site.router, "north", "place_hold")) == (["place_hold", "renew_items"], 1)
+
+
+async def test_a_cancellation_of_unknown_outcome_is_not_called_a_failure(site):
+    fail(site.router, "cancel_hold", OutcomeUnknown())
+    with pytest.raises(Thrown, match="outcome_unknown at north") as caught:
+        await site.update_holds("1001", "1234", {"5": 1})
+    assert caught.value.for_patron == DOUBT
 
 
 async def test_locums_other_calls_are_declined(site):
