@@ -8,6 +8,7 @@ from typing import TypeVar
 from backends.contract import Backend, BadResponse, Context, Fault, MemberError, Patron, Reason, Refused
 from backends.sip2.client import Client
 from backends.sip2.codec import Code, Message, Unsendable, Value, parse_date
+from backends.sip2.refusals import no_such_barcode
 from backends.sip2.settings import Sip2Settings
 
 T = TypeVar("T")
@@ -40,7 +41,7 @@ class Sip2Base(Backend[Sip2Settings]):
         try:
             return await self.client.ask(self.request(code, **values), write=True)
         except Unsendable:
-            raise Refused(Reason.UNKNOWN, "The library system has no such barcode") from None
+            raise no_such_barcode() from None
 
     async def afterwards(self, read: Awaitable[T]) -> T | None:
         """A read that follows a write, and so must not fail the call."""

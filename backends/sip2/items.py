@@ -16,13 +16,12 @@ from backends.contract import (
     ItemLookup,
     ItemUpdates,
     Reason,
-    Refused,
     State,
     together,
 )
 from backends.sip2.base import Sip2Base, same, succeeded
 from backends.sip2.codec import Code, Message, Unsendable, parse_amount
-from backends.sip2.refusals import refusal, screen_text
+from backends.sip2.refusals import no_such_barcode, refusal, screen_text
 
 _STATES = {
     "02": State.ON_ORDER,
@@ -111,7 +110,7 @@ class Sip2Items(Sip2Base, ItemLookup, ItemUpdates):
         # First, since the reply tells little, and Koha hangs up on a barcode that it does not know.
         details = await self.item_by_barcode(barcode) if self.settings.item_information else _unseen(barcode)
         if details is None:
-            raise Refused(Reason.UNKNOWN, "The library system has no such barcode")
+            raise no_such_barcode()
         reply = await self.write(Code.ITEM_UPDATE, None, AB=barcode, CH=properties)
         if not succeeded(reply):
             raise refusal(reply, "The library system did not store the properties")

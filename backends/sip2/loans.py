@@ -26,7 +26,7 @@ from backends.sip2.base import succeeded
 from backends.sip2.codec import Code, Listing, Message, PatronStatus, Value, parse_amount
 from backends.sip2.items import Row, Sip2Items, unread_due_date
 from backends.sip2.patrons import Sip2Patrons
-from backends.sip2.refusals import loan_refusal, refusal, screen_text
+from backends.sip2.refusals import loan_refusal, no_such_barcode, refusal, screen_text
 
 _ROUTES = {"01": Routing.HOLD_HERE, "02": Routing.HOLD_ELSEWHERE, "04": Routing.TRANSFER}
 _NOT_ON_LOAN = re.compile(r"\bnot (currently )?(checked.out|on loan|charged|issued)", re.I)
@@ -115,7 +115,7 @@ class Sip2Loans(Sip2Patrons, Sip2Items, Loans, Renewals, Checkouts, Checkins, Of
 
 def _named(barcode: str) -> str:
     if not barcode.strip():
-        raise Refused(Reason.UNKNOWN, "The library system has no such barcode")
+        raise no_such_barcode()
     return barcode
 
 

@@ -34,6 +34,10 @@ def refusal(reply: Message, default: str) -> Refused:
     return Refused(reason, text or default)
 
 
+def no_such_barcode() -> Refused:
+    return Refused(Reason.UNKNOWN, "The library system has no such barcode")
+
+
 def loan_refusal(reply: Message, default: str, fee_accepted: bool = False) -> Refused:
     """A refusal that names a fee and gives no other reason asks for that fee to be accepted."""
     refused, fee = refusal(reply, default), parse_amount(reply.get("BV"))

@@ -73,18 +73,17 @@ class Call:
             return barcode
         raise Refused(Reason.UNKNOWN, "No item barcode was read")
 
+    def when(self, name: str) -> date | None:
+        return parse_date(self.request.get(name), self.member.policy.timezone or UTC)
+
     def moment(self, name: str) -> datetime | None:
-        when = parse_date(self.request.get(name), self.member.policy.timezone or UTC)
+        when = self.when(name)
         return when if isinstance(when, datetime) else None
 
     def past(self, name: str) -> datetime | None:
         """None for a time that can only come from a clock that is unset or ahead."""
         when = self.moment(name)
         return when if when and when.year > 2000 and when <= self.now else None
-
-    def day(self, when: date) -> date:
-        when = self.member.local(when)
-        return when.date() if isinstance(when, datetime) else when
 
     def money(self, amount: Decimal) -> Decimal:
         currency = self.member.policy.currency

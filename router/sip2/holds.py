@@ -1,7 +1,7 @@
 """Adding, altering and cancelling a hold."""
 
 from collections.abc import Sequence
-from datetime import UTC, date
+from datetime import date
 
 from msgspec.structs import replace
 
@@ -18,7 +18,6 @@ from backends.contract import (
     Reason,
     Refused,
 )
-from backends.sip2.codec import parse_date
 from router.core import desk
 from router.core.account import Account
 from router.core.ids import Id
@@ -76,7 +75,7 @@ async def _alter(call: Call) -> None:
     # Terminals send the fields that stay as well, and the member may be unable to change those.
     change = HoldChange(
         pickup=None if pickup == chosen.pickup else pickup,
-        needed_by=None if chosen.expires and expires == call.day(chosen.expires) else expires,
+        needed_by=None if expires == call.member.day(chosen.expires) else expires,
     )
     [attempt] = await account.update_holds([chosen], [chosen.id], change)
     if attempt.error:
@@ -121,11 +120,10 @@ async def _pickup(call: Call, account: Account, wanted: HoldRequest) -> str | No
 
 
 def _expiry(call: Call) -> date | None:
-    text = call.request.text("BW")
-    when = parse_date(text, call.member.policy.timezone or UTC)
-    if text and when is None:
+    when = call.when("BW")
+    if when is None and call.request.text("BW"):
         raise Refused(Reason.OTHER, "The hold's last day cannot be read")
-    return when and call.day(when)
+    return call.member.day(when)
 
 
 async def _named_hold(call: Call, account: Account) -> Hold:

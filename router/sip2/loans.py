@@ -101,12 +101,10 @@ async def renew(call: Call) -> None:
         own = await account.loans()
         loan = _named_loan(call, own, details)
         call.put(AJ=loan.title, AB=None if barcode else loan.barcode)
-        if not call.offline:
-            loan = await _renewed(account, loan)
-        elif copy := loan.barcode or barcode:
-            loan = (await _record_offline(call, account, copy)).loan
+        if call.offline:
+            loan = (await _record_offline(call, account, loan.barcode or call.barcode())).loan
         else:
-            raise Refused(Reason.UNKNOWN, "No item barcode was read")
+            loan = await _renewed(account, loan)
     call.put(ok=True, renewed=True, AH=loan.due)
     if loan.due is None:
         call.say(loan.message)
@@ -167,9 +165,9 @@ async def _record_offline(call: Call, account: Account, barcode: str) -> Checked
     if due and due <= (call.moment("date") or at):
         due = None
     done = await account.record_offline_loan(_checkout(call, barcode), at, due)
-    if due and (done.loan.due is None or call.day(done.loan.due) != call.day(due)):
+    if (day := call.member.day(due)) and call.member.day(done.loan.due) != day:
         call.outcome = "partial"
-        call.say(f"Recorded, but the library system did not confirm the due date {call.day(due)}")
+        call.say(f"Recorded, but the library system did not confirm the due date {day}")
     return done
 
 

@@ -178,12 +178,12 @@ def _lists(
 def _is_overdue(call: Call, due: date | None) -> bool:
     if isinstance(due, datetime):
         return due < call.now
-    return due is not None and due < call.day(call.now)
+    return due is not None and due < call.member.today()
 
 
 def _put_profile(call: Call, profile: Profile) -> None:
     def day(when: date | None) -> str | None:
-        return call.day(when).isoformat().replace("-", "") if when else None
+        return call.member.day(when).isoformat().replace("-", "") if when else None
 
     address = (profile.address1, profile.address2, profile.city, profile.zip, profile.country)
     call.put(

@@ -79,9 +79,9 @@ async def _book(call: Call, barcode: str, owner: Member, place: str | None) -> C
 
 def _doubt_the_date(call: Call) -> None:
     """Systems that cannot back-date a return book it all the same, and do not say so."""
-    returned = _return_time(call)
-    if call.offline and returned and call.day(returned) < call.day(call.now):
-        call.say(f"Returned on {call.day(returned)}, but the library system may have booked it for today")
+    day = call.member.day(_return_time(call))
+    if call.offline and day and day < call.member.today():
+        call.say(f"Returned on {day}, but the library system may have booked it for today")
 
 
 async def _cancel_checkout(call: Call, barcode: str) -> None:

@@ -4,7 +4,7 @@ import pytest
 import yaml
 
 from router.config import parse_config
-from tests.backends.sip2.fake import FakeSip2
+from tests.backends.sip2.conftest import fake  # noqa: F401
 from tests.backends.sip2.library import IDLE
 from tests.sip2.kiosk import Kiosk
 
@@ -87,16 +87,8 @@ async def kiosk(site):
 
 
 @pytest.fixture
-async def fake():
-    """A member on a real socket, which can be made to misbehave. Its copies are 3001 to 3009."""
-    fake = await FakeSip2().start()
-    yield fake
-    await fake.stop()
-
-
-@pytest.fixture
-async def remote(start, fake):
-    """A site whose north is that fake."""
+async def remote(start, fake):  # noqa: F811
+    """A site whose north is on a real socket and can be made to misbehave. Its copies are 3001 to 3009."""
     site = await start(north=fake.settings())
     site.patron = lambda card=IDLE: site.kiosk("north", *card)
     return site

@@ -11,7 +11,7 @@ A terminal makes its requests with `Message.build(...).numbered(count)`.
 """
 
 from backends.sip2.codec.errors import BadChecksum, Malformed, TooLong, Unsendable
-from backends.sip2.codec.flags import Listing, PatronStatus, format_supported, parse_supported
+from backends.sip2.codec.flags import Listing, PatronStatus, format_supported
 from backends.sip2.codec.framing import Framer
 from backends.sip2.codec.layouts import REPLIES, Code
 from backends.sip2.codec.message import Message, Value
@@ -36,5 +36,4 @@ __all__ = [
     "format_supported",
     "parse_amount",
     "parse_date",
-    "parse_supported",
 ]

@@ -15,7 +15,3 @@ class TooLong(Malformed):
 
 class Unsendable(ValueError):
     """A request names a card, PIN or barcode that would not arrive as it is."""
-
-    def __init__(self, tag: str) -> None:
-        super().__init__(f"the field {tag} cannot be sent unchanged")
-        self.tag = tag

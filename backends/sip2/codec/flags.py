@@ -62,7 +62,3 @@ _SUPPORTABLE = [Code(f"{code:02}") for code in (23, 11, 9, 1, 99, 97, 93, 63, 35
 def format_supported(requests: Container[Code]) -> str:
     """The field BX of a status reply."""
     return "".join("Y" if code in requests else "N" for code in _SUPPORTABLE)
-
-
-def parse_supported(text: str) -> frozenset[Code]:
-    return frozenset(code for code, mark in zip(_SUPPORTABLE, text, strict=False) if mark in "Yy")

@@ -151,7 +151,7 @@ class Codec:
             if self.carries(value):
                 return value
             if code in REPLIES:
-                raise Unsendable(tag)
+                raise Unsendable(f"the field {tag} cannot be sent unchanged")
             return ""
         # Folding comes first, because it turns a full-width bar into a real one.
         text = self._fold(value).replace(self.delimiter, self._escape)

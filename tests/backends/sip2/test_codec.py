@@ -24,7 +24,6 @@ from backends.sip2.codec import (
     format_supported,
     parse_amount,
     parse_date,
-    parse_supported,
 )
 
 CODEC = Codec()
@@ -109,7 +108,6 @@ def test_counts_and_flags_are_written_by_position():
     assert [Listing.asked(listing.summary) for listing in Listing] == list(Listing)
     assert (Listing.LOANS.summary, Listing.asked(" " * 9 + "Y")) == ("  Y       ", None)
     assert format_supported({Code.CHECKIN, Code.RENEW_ALL}) == "NNYNNNNNNNNNNNNY"
-    assert parse_supported("YNNY") == {Code.PATRON_STATUS, Code.BLOCK_PATRON}
 
 
 @given(st.sampled_from(Code), codecs, st.none() | st.integers(0, 9), st.lists(texts, max_size=3))

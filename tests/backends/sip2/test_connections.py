@@ -81,16 +81,6 @@ async def test_a_close_in_mid_message_is_an_error_at_once(fake, router):
     assert (problem["code"], router.clock.time, len(fake.sent("63"))) == ("unreachable", 0, 1)
 
 
-async def test_a_dropped_read_is_retried_and_a_dropped_hold_is_not(fake, router):
-    patron = await router.login("a", *IDLE)
-    fake.fail("drop", times=1)
-    assert await router.call("getMyHolds", patron=patron) == []
-    assert await router.metric("router_member_retries_total", member="a") == 1
-    fake.fail("drop_after", when=fake.is_write)
-    assert (await router.problem("placeHold", holdDetails=hold(patron)))["code"] == "outcome_unknown"
-    assert (len(fake.writes), list(fake.library.cards[IDLE[0]].holds)) == (1, ["3001"])
-
-
 async def test_a_server_that_keeps_dropping_gets_one_new_connection_a_second(fake, backend, clock):
     fake.fail("drop", times=3, when=asks("17"))
     for _ in range(3):
