@@ -1,6 +1,10 @@
 """A consortium with interlibrary loan, as its staff and patrons see it."""
 
+import sys
+from pathlib import Path
+
 import sqlalchemy as sa
+import yaml
 
 from router.ill.storage.engines import create_engine
 from router.ill.storage.schema import metadata
@@ -33,6 +37,18 @@ def demo(**changes):
 
 def patron(card="1002", member="north"):
     return {"cat_username": f"{member}.{card}", "cat_password": "1234"}
+
+
+def write_config(folder, database, members=DEMO, ill=None, **sections):
+    """For a router in a process of its own."""
+    ill = {"database": database, **(ill or {})}
+    config = {"server": {"listen": "127.0.0.1:0"}, "members": members, "ill": ill, **sections}
+    (folder / "routing.yaml").write_text(yaml.safe_dump(config))
+    return folder / "routing.yaml"
+
+
+def later_command(seconds):
+    return sys.executable, Path(__file__).with_name("later.py"), str(seconds)
 
 
 async def sql(url, statement, **values):

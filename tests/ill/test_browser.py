@@ -12,15 +12,13 @@ from tests.support.tools import tool
 
 FOCUSED = """() => {
     const element = document.activeElement;
-    return (element.labels?.[0] ?? element).innerText.trim();
+    return element === document.body ? "" : (element.labels?.[0] ?? element).innerText.trim();
 }"""
 
 
 def tab_to(page, label):
     for _ in range(80):
-        if page.evaluate("document.activeElement !== document.body") and page.evaluate(FOCUSED).startswith(
-            label
-        ):
+        if page.evaluate(FOCUSED).startswith(label):
             return
         page.keyboard.press("Tab")
     raise AssertionError(f"the keyboard does not reach {label!r}")
@@ -43,8 +41,12 @@ def sit_down(browser, address, library, complaints):
     page = browser.new_context().new_page()
     page.on("console", lambda message: "favicon" in str(message.location) or complaints.append(message.text))
     page.goto(address)
-    fill(page, "Library", library)
+    # A Tab that beats the autofocus makes Chromium complain.
+    expect(page.locator("select")).to_be_focused(timeout=30_000)
+    # One letter only: after a pause between two, the list would start a new search.
+    fill(page, "Library", library[0])
     press(page, "Continue")
+    assert library in page.inner_text(".site")
     return page
 
 

@@ -1,18 +1,16 @@
 """SIGKILL at each step of a request. The lender is a fake Koha in this process, so it outlives the router."""
 
 import asyncio
-import sys
 from collections import Counter
 from contextlib import suppress
-from pathlib import Path
 
 import aiohttp
 import pytest
-import yaml
 from aiohttp import web
 
 from tests.backends.koha.fake import FakeKoha
-from tests.ill.harness import DEMO, JOURNEY, STANDING, Staff, patron
+from tests.ill.harness import DEMO, JOURNEY, STANDING, Staff, later_command, patron, write_config
+from tests.support.clock import until
 from tests.support.process import RouterProcess
 
 MOMENTS = ["recorded", "sent", "carried out", "acknowledged"]
@@ -54,19 +52,21 @@ class Lender(FakeKoha):
 class Restartable(Staff):
     def __init__(self, folder):
         self.folder, self.ahead, self.process, self.kills = folder, 0, None, 0
+        #: Checked at the end, since a failed assertion in the lender's handler would only be a 500.
+        self.bugs = []
 
     async def start(self):
         """Five minutes on, when what the last process had begun is due."""
         self.ahead += 300
-        command = (sys.executable, Path(__file__).with_name("later.py"), str(self.ahead))
-        self.process = RouterProcess(self.folder, "serve", command=command)
+        self.process = RouterProcess(self.folder, "serve", command=later_command(self.ahead))
         await asyncio.to_thread(self.process.__enter__)
         self.client = aiohttp.ClientSession(self.process.url)
 
     def kill(self):
         self.process.__exit__()
         self.kills += 1
-        assert self.process.events("call_failed") == self.process.events("ill_step_failed") == []
+        for event in ("call_failed", "ill_step_failed", "ill_upkeep_failed", "ill_database_failed"):
+            self.bugs += self.process.events(event)
 
     async def through_a_kill(self, lender, moment, name, work):
         kills = self.kills
@@ -77,8 +77,7 @@ class Restartable(Staff):
             lender.moment = moment
             with suppress(aiohttp.ClientError):
                 await work
-            while self.kills == kills:
-                await asyncio.sleep(0.01)
+            await until(lambda: self.kills > kills)
         else:
             await work
             return
@@ -105,19 +104,16 @@ async def lender(aiohttp_server):
 
 @pytest.fixture
 async def router(tmp_path, database, lender):
-    config = {
-        "server": {"listen": "127.0.0.1:0"},
-        "defaults": {"deadline": "20s"},
-        "members": {"north": DEMO["north"], "south": lender.settings(checkin=True)},
-        "ill": {"database": database, "members": {"south": {"card": {"number": f"C{STANDING}"}}}},
-    }
-    (tmp_path / "routing.yaml").write_text(yaml.safe_dump(config))
+    members = {"north": DEMO["north"], "south": lender.settings(checkin=True)}
+    cards = {"south": {"card": {"number": f"C{STANDING}"}}}
+    write_config(tmp_path, database, members, {"members": cards}, defaults={"deadline": "20s"})
     router = Restartable(tmp_path)
     lender.kill = router.kill
     await router.start()
     yield router
     await router.client.close()
     router.kill()
+    assert router.bugs == []
 
 
 @pytest.mark.timeout(600)

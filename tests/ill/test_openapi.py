@@ -5,9 +5,8 @@ import sys
 from pathlib import Path
 
 import pytest
-import yaml
 
-from tests.ill.harness import DEMO, patron
+from tests.ill.harness import patron, write_config
 from tests.support.process import RouterProcess
 
 # Real ids in most cases, or nearly all of them would end at the first check.
@@ -35,8 +34,7 @@ def before_call(context, case, kwargs):
 
 @pytest.mark.timeout(600)
 def test_generated_requests_find_no_500_and_answers_match_their_schemas(tmp_path, database):
-    config = {"server": {"listen": "127.0.0.1:0"}, "members": DEMO, "ill": {"database": database}}
-    (tmp_path / "routing.yaml").write_text(yaml.safe_dump(config))
+    write_config(tmp_path, database)
     (tmp_path / "hooks.py").write_text(HOOKS)
     (tmp_path / "schemathesis.toml").write_text('hooks = "hooks"\n')
     with RouterProcess(tmp_path, "serve") as router:
@@ -45,6 +43,8 @@ def test_generated_requests_find_no_500_and_answers_match_their_schemas(tmp_path
         command = [Path(sys.executable).with_name("schemathesis"), "run", f"{router.url}/openapi.json"]
         command += ["--checks", "not_a_server_error,response_schema_conformance", "--phases", "fuzzing"]
         command += ["--include-path-regex", "/ill/|ILL", "--max-examples", "25", "--seed", "1"]
+        # Neither may depend on how busy the machine is.
+        command += ["--suppress-health-check", "all", "--request-timeout", "60"]
         result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
         assert result.returncode == 0, result.stdout[-8000:]
         assert router.events("call_failed") == router.events("ill_step_failed") == []

@@ -1,5 +1,6 @@
 """Who may do what through the API and the pages, and what a lender gets to see."""
 
+import re
 from dataclasses import replace
 
 import pytest
@@ -63,11 +64,11 @@ async def test_a_lender_never_sees_who_the_patron_is(with_koha, koha, logs, data
     assert "ILL-1" in str(seen[-1])
     told = [f"{each.path} {each.query} {each.body}" for each in koha.requests]
     assert "Interlibrary loan ILL-1 for North College" in str(told)
-    events = [
-        {key: value for key, value in line.items() if key not in ("time", "request_id")} for line in logs()
-    ]
+    # Times and random ids can have the card's digits by chance.
+    events = [{key: line[key] for key in line.keys() - {"time", "ms", "request_id"}} for line in logs()]
+    known = re.sub(r"'id': '[0-9a-f]{16}'", "", str([seen, told, events]))
     for secret in (*IDENTITY, "adult"):
-        assert secret not in str([seen, told, events])
+        assert secret not in known
         assert secret in str(await c.show(id))
     stored = await everything_stored(database)
     assert ("Demo Patron" in stored, "standing-pin" in stored, '"1234"' in stored, "'1234'" in stored) == (

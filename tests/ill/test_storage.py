@@ -10,7 +10,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
-import yaml
+import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
@@ -21,7 +21,16 @@ from router.ill.storage.engines import create_engine, sqlite_path
 from router.ill.storage.migrate import alembic_config
 from router.ill.storage.schema import REVISION, VERSION_TABLE, metadata
 from tests.ill.forms import Browser
-from tests.ill.harness import DEMO, STANDING, Consortium, everything_stored, patron, sql
+from tests.ill.harness import (
+    DEMO,
+    STANDING,
+    Consortium,
+    everything_stored,
+    later_command,
+    patron,
+    sql,
+    write_config,
+)
 from tests.ill.postgres import Postgres
 from tests.support.clock import until
 from tests.support.process import RouterProcess
@@ -29,14 +38,8 @@ from tests.support.process import RouterProcess
 DAY = 86400
 
 
-def write_config(folder, database):
-    config = {"server": {"listen": "127.0.0.1:0"}, "members": DEMO, "ill": {"database": database}}
-    (folder / "routing.yaml").write_text(yaml.safe_dump(config))
-    return folder / "routing.yaml"
-
-
 def refused_start(folder, database):
-    command = [sys.executable, "-m", "router", "serve", "--config", write_config(folder, database)]
+    command = [*later_command(0), "serve", "--config", write_config(folder, database)]
     result = subprocess.run(command, capture_output=True, text=True, timeout=100)
     assert (result.returncode, "Traceback" in result.stderr) == (1, False), result.stderr
     return result.stderr.splitlines()[-1]
@@ -197,10 +200,9 @@ async def test_a_start_waits_five_seconds_for_the_database_and_then_serves_witho
 async def test_a_database_that_hangs_holds_up_nothing_else(own_postgres, start_router):
     url = own_postgres.new_database()
     c = Consortium(await start_router(DEMO, ill={"database": url}))
-    own = "SELECT pid FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()"
-    frozen = [pid for (pid,) in await sql(url, own)]
-    for pid in frozen:
-        os.kill(pid, signal.SIGSTOP)
+    # The router has needed only one connection so far, and will use it again.
+    frozen = await c.ill.db.read(lambda store: store._connection.scalar(sa.select(sa.func.pg_backend_pid())))
+    os.kill(frozen, signal.SIGSTOP)
     try:
         c.ill.db.patience = 0.5
         waiting = asyncio.create_task(c.send("GET", "requests", "north"))
@@ -208,8 +210,7 @@ async def test_a_database_that_hangs_holds_up_nothing_else(own_postgres, start_r
         assert await c.router.metric("router_ill_needs_attention") == 0
         assert (await waiting)[0] == 502
     finally:
-        for pid in frozen:
-            os.kill(pid, signal.SIGCONT)
+        os.kill(frozen, signal.SIGCONT)
 
 
 async def test_patron_details_go_from_finished_requests_when_their_time_is_up(start, database):

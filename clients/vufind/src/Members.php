@@ -74,7 +74,7 @@ final class Members
         return $this->description()['methods'][strtolower($name)] ?? null;
     }
 
-    public function offers(?array $member, string $method): bool
+    public function offers(array $member, string $method): bool
     {
         return isset($member['methods'][strtolower($method)]);
     }

@@ -16,8 +16,6 @@ class Relay(FakeMember):
     def __init__(self, router):
         super().__init__()
         self.router = router
-        #: Answers, by path, that take the place of the router's.
-        self.canned = {}
 
     def routes(self):
         return [web.route("*", "/{tail:.*}", self._pass_on)]
@@ -34,8 +32,6 @@ class Relay(FakeMember):
         self.fail(how, when=lambda seen: seen.path.endswith(f"/{method}"))
 
     async def _pass_on(self, request):
-        if request.path in self.canned:
-            return web.json_response(self.canned[request.path])
         headers = {name: value for name, value in request.headers.items() if name == "Authorization"}
         answer = await self.router.client.request(
             request.method, request.path, data=await request.read(), headers=headers

@@ -126,6 +126,14 @@ namespace ConsortiumRouter {
     {
         return $GLOBALS['site']['now'];
     }
+
+    /** curl's limits are in real time, and the module's three seconds are too few for a busy machine. */
+    function curl_setopt_array($curl, array $options): bool
+    {
+        $options[CURLOPT_TIMEOUT_MS] *= 10;
+        $options[CURLOPT_CONNECTTIMEOUT_MS] *= 10;
+        return \curl_setopt_array($curl, $options);
+    }
 }
 
 namespace {

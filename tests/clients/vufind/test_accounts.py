@@ -1,4 +1,5 @@
 import pytest
+from aiohttp import web
 from msgspec.structs import replace
 
 from backends.contract import OutcomeUnknown, Reason, Refused, Unreachable
@@ -231,32 +232,33 @@ async def test_lists_cover_every_member(vufind):
     assert suppressed == ["north.901", "north.902", "south.901", "south.902"]
 
 
-async def test_ill_works_as_soon_as_the_description_offers_it(vufind):
-    relay, patron = vufind.relay, await vufind.login("north")
-    described = await vufind.router.client.get("/v1/members", headers={"Authorization": f"Bearer {KEY}"})
-    description = await described.json()
-    offered = {"placeILLRequest": ["details"], "getMyILLRequests": ["patron"]}
-    offered["getILLPickupLibraries"] = ["id", "patron"]
-    for name, params in offered.items():
-        description["methods"][name] = {"params": params, "wide": False, "supported": True}
-        description["members"][0]["methods"].append(name)
-    row = {"create": "2026-03-01", "processed": "2026-03-02", "canceled": "<b>", "cancel_details": "7"}
-    relay.canned = {
-        "/v1/members": description,
-        "/v1/driver/placeILLRequest": {"result": {"success": True}},
-        "/v1/driver/getILLPickupLibraries": {"result": []},
-        "/v1/driver/getMyILLRequests": {"result": [row]},
-    }
+async def test_an_interlibrary_loan_is_requested_from_a_merged_record_and_cancelled(start_vufind, tmp_path):
+    vufind = await start_vufind(sections={"ill": {"database": f"sqlite:///{tmp_path}/ill.db"}})
+    patron = await vufind.login("north", "1002")
     form = {"id": "merged-1", "member_record": "south.1", "requiredBy": "06-01-2026"}
-    supported, _, _, [shown], token = await vufind.page(
+    supported, valid, [library], points, placed, [row] = await vufind.page(
         ["supportsMethod", "placeILLRequest", [{"id": "south.1", "patron": patron}]],
-        ["getILLPickUpLibraries", "merged-1", patron, form],
+        ["checkILLRequestIsValid", "merged-1", form, patron],
+        ["getILLPickUpLibraries", "merged-1", patron],
+        ["getILLPickupLocations", "merged-1", "north", patron],
         ["placeILLRequest", {**form, "patron": patron}],
         ["getMyILLRequests", patron],
-        ["getCancelILLRequestDetails", row, patron],
     )
-    assert (supported, token) == (True, "7")
-    assert relay.sent("getILLPickupLibraries")["id"] == "south.1"
-    details = relay.sent("placeILLRequest")["details"]
-    assert (details["id"], details["requiredBy"]) == ("south.1", "2026-06-01")
-    assert (shown["create"], shown["processed"], shown["canceled"]) == ("03-01-2026", "03-02-2026", True)
+    assert (supported, valid, library["id"], len(points), placed["success"]) == (True, True, "north", 2, True)
+    assert (row["id"], row["expire"]) == ("south.1", "06-01-2026")
+    assert row["create"] == row["processed"] == "03-10-2026"
+    token = await vufind.getCancelILLRequestDetails(row, patron)
+    cancelled = await vufind.cancelILLRequests({"patron": patron, "details": [token]})
+    assert (cancelled["items"][row["item_id"]]["success"], await vufind.getMyILLRequests(patron)) == (
+        True,
+        [],
+    )
+
+
+async def test_what_vufind_prints_unescaped_is_a_date_or_true(vufind):
+    patron = await vufind.login("north")
+    row = {"processed": "2026-03-02", "canceled": "<b>"}
+    vufind.relay.fail_on("getMyStorageRetrievalRequests", lambda: web.json_response({"result": [row]}))
+    assert await vufind.getMyStorageRetrievalRequests(patron) == [
+        {"processed": "03-02-2026", "canceled": True}
+    ]

@@ -113,8 +113,7 @@ async def test_the_description_is_renewed_each_minute(vufind, clock):
     assert await vufind.getLoginDrivers() == ["north"]
 
 
-async def test_a_member_newer_than_the_description_works(start_vufind):
-    vufind = await start_vufind()
+async def test_a_member_newer_than_the_description_works(vufind, start_vufind):
     await vufind.getLoginDrivers()
     vufind.relay.router = (await start_vufind(east={})).router
     patron = await vufind.login("east")
@@ -162,7 +161,7 @@ async def test_a_cache_that_cannot_be_written_costs_one_description_a_page(vufin
 
 @pytest.mark.parametrize("how", ["hang", "drip"])
 async def test_a_page_waits_for_a_silent_router_only_once(vufind, how):
-    vufind.settings["timeout"] = 0.5
+    vufind.settings["timeout"] = 0.05
     vufind.relay.fail(how)
     first, second = await vufind.page(["getStatus", "north.1"], ["getHolding", "north.1"])
     vufind.relay.recover()
