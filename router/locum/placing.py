@@ -122,8 +122,11 @@ async def _request(call: Call, account: Account, record_id: str, params: PlacePa
     try:
         return await _place(call, account, request, params.pickup_loc)
     except Refused as refusal:
-        # Some libraries take holds on copies only.
-        may_help = refusal.reason is Reason.NOT_ALLOWED and "check_hold" in account.member.capabilities
+        # Some libraries take holds on copies only, as do all whose own system knows no titles.
+        member = account.member
+        may_help = refusal.reason is Reason.NOT_ALLOWED and (
+            "check_hold" in member.capabilities or "availability" not in member.main.capabilities
+        )
         if may_help and not several_volumes and (question := await _selection(account, request, copies)):
             return question
         raise

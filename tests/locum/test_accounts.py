@@ -8,6 +8,9 @@ from msgspec.structs import replace
 
 from backends.contract import HoldStatus, OutcomeUnknown, PickupPoint, Reason, Refused, Unreachable
 from router.locum.call import FUNCTIONS
+from tests.backends.sip2.conftest import fake  # noqa: F401
+from tests.backends.sip2.library import IDLE as SIP2_CARD
+from tests.backends.sip2.library import Copy
 from tests.locum.support import BUSY, IDLE, OPAC_KEY, PLAIN_KEY, alter_rows, asked, fail, library
 
 BODIES = {
@@ -301,6 +304,17 @@ async def test_a_member_that_holds_titles_only_or_copies_only_gets_what_it_takes
     fail(door.router, "place_hold", Refused(Reason.NOT_ALLOWED, "Please request a copy"), "south")
     result = await door("place_hold", bnum=1008, cardnum="south.1002", pin="1234")
     assert [choice["varname"] for choice in result["selection"]] == ["south-8-1", "south-8-2", ""]
+
+
+async def test_at_a_sip2_member_the_patron_chooses_a_copy(start_door, fake):  # noqa: F811
+    member = fake.settings(availability={"kind": "demo"})
+    door = await start_door({"sip": member}, {"ranges": {"1-50": "sip"}, "default_member": "sip"})
+    fake.library.copies["sip-1-2"] = Copy("A Field Guide to Rivers")
+    card = {"cardnum": SIP2_CARD[0], "pin": SIP2_CARD[1]}
+    result = await door("place_hold", bnum=1, **card)
+    assert [choice["varname"] for choice in result["selection"] or ()] == ["sip-1-1", "sip-1-2"]
+    assert (await door("place_hold", bnum=1, varname="sip-1-2", **card))["success"] == 1
+    assert [seen.fields["AB"] for seen in fake.writes] == ["sip-1-2"]
 
 
 @pytest.fixture
