@@ -89,6 +89,12 @@ async def test_an_unknown_card_is_not_valid(kiosk):
         assert (reply.status, *reply.get("AE BL")) == ("YYYY", "", "N")
 
 
+async def test_a_member_without_look_ups_judges_card_and_pin_together(start):
+    kiosk = await (await start(north={"disable": ["patron_lookup"]})).kiosk()
+    assert (await kiosk.patron(AD=None)).get("BL CQ AF") == ("Y", "N", "Please enter your PIN")
+    assert (await kiosk.patron(AD="0000")).get("AE BL CQ") == ("", "N", "N")
+
+
 async def test_a_card_alone_is_valid_but_gets_nothing(site):
     kiosk = await site.kiosk(card="1001", pin=None)
     reply = await kiosk.account("AU")
