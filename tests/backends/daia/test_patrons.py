@@ -12,6 +12,7 @@ from backends.contract import Hold
 from backends.daia.paia.rows import reference, with_ids
 from tests.backends.daia.fake import ITEM, PREFIX, error, on_shelf
 from tests.backends.daia.fake_paia import BRANCH, CLIENT, DESK, FEE, PLACES, STORAGE, document
+from tests.support.clock import until
 
 PURPOSE = {"option": [{"id": "x:study", "about": "Study"}]}
 CHARGE = {"option": [{"id": "x:fee", "about": "Reservation", "amount": "0.80 EUR"}]}
@@ -89,8 +90,12 @@ async def test_a_token_past_its_lifetime_is_not_sent(fake, router, busy, clock):
 async def test_credentials_that_no_longer_fit_are_tried_once(fake, router, busy, change):
     fake.expire_tokens()
     fake.accounts["busy"] |= change
-    problems = await asyncio.gather(*(router.problem("getMyFines", patron=busy) for _ in range(10)))
-    assert {problem["code"] for problem in problems} == {"invalid_patron"}
+    # A call that came after the first refusal would find the login forgotten, and rightly try it anew.
+    fake.fail("hang")
+    asking = asyncio.gather(*(router.problem("getMyFines", patron=busy) for _ in range(10)))
+    await until(lambda: fake.active == 10)
+    fake.recover()
+    assert {problem["code"] for problem in await asking} == {"invalid_patron"}
     assert len(fake.patron_logins) == 2
     assert await router.metric("router_member_up", member="a") == 1
 
