@@ -123,7 +123,6 @@ def _service(data: dict[str, Any]) -> Service:
     return Service(
         service=text(data.get("service")) or ("unreadable" if data.get("service") else None),
         href=text(data.get("href")),
-        delay=text(data.get("delay")),
         expected=text(data.get("expected")),
         queue=whole(data.get("queue")),
         limitation=tuple(filter(None, map(_entity, many(data.get("limitation"))))),

@@ -18,7 +18,6 @@ class Message(Struct, gc=False):
 class Service(Struct, gc=False):
     service: str | None = None
     href: str | None = None
-    delay: str | None = None
     expected: str | None = None
     queue: int | None = None
     limitation: tuple[Entity, ...] = ()

@@ -3,7 +3,7 @@
 from datetime import timedelta
 
 from backends.contract import Hold, Reserve, State
-from backends.demo.library import BRANCHES, Copy, Library, Placed, Title
+from backends.demo.library import BRANCHES, LOAN_DAYS, Copy, Library, Placed, Title
 
 FUNDS = {"general": "General fund", "science": "Science fund"}
 COURSES = {"GEO101": "Introduction to Geography", "HIS210": "Local History"}
@@ -74,11 +74,13 @@ def _patrons(library: Library) -> None:
         (busy, "4", 1, -3),
         (other, "5", 1, 10),
         (other, "5", 2, 4),
+        (other, "5", 3, 18),
+        (busy, "11", 1, -40),
+        (busy, "12", 1, -5),
     ]
-    loans += [(other, "5", 3, 18), (busy, "11", 1, -40), (busy, "12", 1, -5)]
     for card, record, copy, days in loans:
         due = library.due_in(days)
-        library.lend(card, library.copies_of[record][copy - 1], due - timedelta(21), due)
+        library.lend(card, library.copies_of[record][copy - 1], due - timedelta(LOAN_DAYS), due)
     library.take_back(library.copies_of["11"][0], now - timedelta(42))
     library.take_back(library.copies_of["12"][0], now - timedelta(6))
     wanted = library.titles["5"]

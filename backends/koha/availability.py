@@ -27,6 +27,8 @@ Answers = dict[int, Sequence[Item] | Fault]
 
 #: A page of up to this many copies costs one request to check for transfers, so all of them are checked.
 _SHORT_PAGE = 100
+#: Seconds without halving after it found no one record to blame. A Koha that fails at random would else get
+#: every failed batch again in halves. Kept short, since a damaged record spoils its whole batch meanwhile.
 _REST = 20.0
 #: Only holds that name a copy change its state, and a popular title has hundreds that do not.
 _ON_A_COPY = {"-and": [{"me.item_id": {"!=": None}}]}

@@ -11,7 +11,6 @@ from backends.contract import (
     Payment,
     Payments,
     Reason,
-    Refused,
     segment,
 )
 from backends.koha import refusals, wire
@@ -67,9 +66,6 @@ class KohaFines(KohaBase, Fines, Payments):
         )
 
     async def pay(self, patron: Patron, payment: Payment) -> None:
-        # Koha answers 500 to a zero, and takes more than is owed.
-        if not 0 < payment.amount <= sum(fine.balance for fine, _ in payment.shares):
-            raise Refused(Reason.AMOUNT, "The amount must be more than zero and no more than is owed")
         # One credit for all the fines, so that a payment is booked whole or not at all.
         body = {
             "amount": payment.amount,

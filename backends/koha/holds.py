@@ -39,7 +39,7 @@ def _of_patron(response: Response) -> Response:
 
 def _of_subject(response: Response) -> Response:
     if is_gone(response):
-        raise Refused(Reason.UNKNOWN, "The library no longer has a record of this")
+        raise Refused(*refusals.GONE)
     return checked(response)
 
 
@@ -94,8 +94,6 @@ class KohaHolds(KohaBase, Holds, HoldCancelling, HoldUpdates):
         return day - _DAY if day and day > date.min else None
 
     async def cancel_hold(self, patron: Patron, hold: Hold) -> None:
-        if not hold.cancellable:
-            raise Refused(Reason.NOT_ALLOWED, "This hold can no longer be cancelled")
         # Always with this header: should the hold have just reached the shelf, staff get a request
         # instead of a copy that waits for nobody.
         response = await self.client.send(
@@ -104,8 +102,6 @@ class KohaHolds(KohaBase, Holds, HoldCancelling, HoldUpdates):
         done(refusals.accepted(response, {}, (Reason.NOT_ALLOWED, "This hold cannot be cancelled")))
 
     async def update_hold(self, patron: Patron, hold: Hold, change: HoldChange) -> None:
-        if not hold.updatable:
-            raise Refused(*refusals.ALREADY_FOUND)
         through = change.frozen_through
         if through and not self.context.today() <= through < date.max:
             raise Refused(Reason.NOT_ALLOWED, "A hold cannot be frozen until that day")

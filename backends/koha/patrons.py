@@ -24,10 +24,9 @@ from backends.contract import (
     Refused,
     segment,
 )
-from backends.koha import wire
+from backends.koha import refusals, wire
 from backends.koha.base import KohaBase
 from backends.koha.client import checked, done, is_gone, is_plain
-from backends.koha.refusals import objection
 from backends.koha.wire import PatronRow
 
 #: A wrong PIN, an unknown card and a locked account all get the first.
@@ -128,12 +127,12 @@ class KohaPatrons(KohaBase, Login, PatronLookup, Profiles, Blocks, PasswordChang
             raise BadResponse("a patron's standing could not be read")
         expired = bool(row.expiry_date) and (row.expiry_date or "") < self.context.today().isoformat()
         marks = (
-            (expired, BlockKind.EXPIRED, "Your library card has expired"),
-            (row.patron_card_lost, BlockKind.CARD_LOST, "Your library card is reported lost"),
-            (row.restricted, BlockKind.OTHER, "Your account is restricted; please contact the library"),
-            (row.incorrect_address, BlockKind.OTHER, "The library needs your current address"),
+            (expired, BlockKind.EXPIRED, refusals.EXPIRED),
+            (row.patron_card_lost, BlockKind.CARD_LOST, refusals.CARD_LOST),
+            (row.restricted, BlockKind.OTHER, refusals.RESTRICTED),
+            (row.incorrect_address, BlockKind.OTHER, refusals.NO_ADDRESS),
         )
-        blocks = [Block(kind=kind, message=message) for applies, kind, message in marks if applies]
+        blocks = [Block(kind=kind, message=message) for applies, kind, (_, message) in marks if applies]
         return blocks + self._debt(row.account_balance)
 
     def _debt(self, balance: Decimal) -> list[Block]:
@@ -164,6 +163,6 @@ class KohaPatrons(KohaBase, Login, PatronLookup, Profiles, Blocks, PasswordChang
         )
         if is_gone(response):
             raise InvalidPatron
-        if (text := objection(response)) is not None:
+        if (text := refusals.objection(response)) is not None:
             raise Refused(Reason.WEAK_PASSWORD, text.strip("[]"))
         done(response)

@@ -9,17 +9,20 @@ from backends.koha.client import checked
 
 Reasons = Mapping[str, tuple[Reason, str]]
 
-_RESTRICTED = Reason.BLOCKED, "Your account is restricted; please contact the library"
 _WANTED = Reason.REQUESTED_BY_OTHERS, "Someone else has requested this item"
 _NO_RENEWALS_LEFT = Reason.LIMIT, "This loan cannot be renewed any more"
 _TOO_SOON = Reason.NOT_ALLOWED, "It is too early to renew this loan"
 _DEBT = Reason.BLOCKED, "There are too many unpaid charges"
 _OVERDUE = Reason.BLOCKED, "Overdue items must be returned first"
-_EXPIRED = Reason.BLOCKED, "Your library card has expired"
 _AGE = Reason.NOT_ALLOWED, "This item has an age restriction"
 _NOT_FOR_LOAN = Reason.NOT_ALLOWED, "This item cannot be borrowed"
 _OTHER_LIBRARY = Reason.NOT_ALLOWED, "Items of that library cannot be requested with your card"
 _TOO_MANY_HOLDS = Reason.LIMIT, "You have as many holds as are allowed"
+EXPIRED = Reason.BLOCKED, "Your library card has expired"
+CARD_LOST = Reason.BLOCKED, "Your library card is reported lost"
+RESTRICTED = Reason.BLOCKED, "Your account is restricted; please contact the library"
+NO_ADDRESS = Reason.BLOCKED, "The library needs your current address"
+GONE = Reason.UNKNOWN, "The library no longer has a record of this"
 BAD_PICKUP = Reason.PICKUP, "This hold cannot be collected there"
 DUPLICATE = Reason.DUPLICATE, "You already have a hold on this"
 NOT_HOLDABLE = Reason.NOT_ALLOWED, "This item cannot be requested"
@@ -35,8 +38,8 @@ RENEWAL: Reasons = {
     "auto_too_soon": _TOO_SOON,
     "auto_too_late": _NO_RENEWALS_LEFT,
     "auto_too_much_oweing": _DEBT,
-    "auto_account_expired": _EXPIRED,
-    "restriction": _RESTRICTED,
+    "auto_account_expired": EXPIRED,
+    "restriction": RESTRICTED,
     "overdue": _OVERDUE,
 }
 NOT_RENEWABLE = Reason.NOT_ALLOWED, "This loan cannot be renewed"
@@ -61,12 +64,12 @@ HOLD: Reasons = {
 
 #: In the order of what a patron should hear first.
 CHECKOUT: Reasons = {
-    "CARD_LOST": (Reason.BLOCKED, "Your library card is reported lost"),
-    "EXPIRED": _EXPIRED,
-    "DEBARRED": _RESTRICTED,
-    "USERBLOCKEDNOENDDATE": _RESTRICTED,
-    "USERBLOCKEDWITHENDDATE": _RESTRICTED,
-    "GNA": (Reason.BLOCKED, "The library needs your current address"),
+    "CARD_LOST": CARD_LOST,
+    "EXPIRED": EXPIRED,
+    "DEBARRED": RESTRICTED,
+    "USERBLOCKEDNOENDDATE": RESTRICTED,
+    "USERBLOCKEDWITHENDDATE": RESTRICTED,
+    "GNA": NO_ADDRESS,
     "DEBT": _DEBT,
     "DEBT_GUARANTEES": _DEBT,
     "DEBT_GUARANTORS": _DEBT,
@@ -107,5 +110,5 @@ def accepted(response: Response, reasons: Reasons, otherwise: tuple[Reason, str]
     if text is None:
         return response
     if response.status == 404:
-        raise Refused(Reason.UNKNOWN, "The library no longer has a record of this")
+        raise Refused(*GONE)
     raise explain(re.findall(r"\w+", text), reasons, otherwise)

@@ -134,7 +134,6 @@ class ItemRow(Row):
     restricted_status: int | None = None
     not_for_loan_status: int | None = None
     effective_not_for_loan_status: int | None = None
-    effective_item_type_id: str | None = None
     # The rest come from staff routes only.
     last_seen_date: str | None = None
     timestamp: str | None = None
@@ -236,6 +235,7 @@ class Verdict(Struct):
 
 
 class CheckinRow(Row):
+    #: Never used, but it tells a checkin from any other JSON.
     checkin_id: int
     library_id: str | None = None
     checkout_id: int | None = None

@@ -24,7 +24,8 @@ _TITLE_SECONDS = 2.0
 
 
 def user_id(patron: Patron) -> Identifier:
-    return patron.private if isinstance(patron.private, Identifier) else Identifier(patron.id)
+    assert isinstance(patron.private, Identifier)
+    return patron.private
 
 
 class NcipBase(Backend[NcipSettings]):

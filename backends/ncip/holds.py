@@ -51,11 +51,12 @@ class NcipHolds(NcipBase, Holds, HoldPlacing, HoldCancelling, HoldUpdates, Picku
         return await self._place(patron, "Hold", request)
 
     async def cancel_hold(self, patron: Patron, hold: Hold) -> None:
-        await self._cancel(patron, "Hold", hold)
+        request = self.writer.cancel(user_id(patron), *_naming(hold))
+        await self.write(request, lambda data: read_done(data, request.service))
 
     async def update_hold(self, patron: Patron, hold: Hold, change: HoldChange) -> None:
         self._check_pickup(change.pickup)
-        request = self.writer.update(user_id(patron), *_naming(hold, "Hold"), change)
+        request = self.writer.update(user_id(patron), *_naming(hold), change)
         await self.write(request, lambda data: read_done(data, request.service))
 
     async def storage_requests(self, patron: Patron) -> Sequence[Hold]:
@@ -72,7 +73,7 @@ class NcipHolds(NcipBase, Holds, HoldPlacing, HoldCancelling, HoldUpdates, Picku
         await self._place(patron, STORAGE, request)
 
     async def cancel_storage_request(self, patron: Patron, request: Hold) -> None:
-        await self._cancel(patron, STORAGE, request)
+        await self.cancel_hold(patron, request)
 
     async def pickup_points(self, patron: Patron | None, request: HoldRequest) -> Sequence[PickupPoint]:
         if self.settings.pickup_points:
@@ -109,10 +110,6 @@ class NcipHolds(NcipBase, Holds, HoldPlacing, HoldCancelling, HoldUpdates, Picku
         message = self.writer.request_item(user_id(patron), kind, request)
         return await self.write(message, lambda data: read_placed(data, kind, request))
 
-    async def _cancel(self, patron: Patron, kind: str, hold: Hold) -> None:
-        request = self.writer.cancel(user_id(patron), *_naming(hold, kind))
-        await self.write(request, lambda data: read_done(data, request.service))
-
     def _check(self, request: HoldRequest) -> None:
         ids = [id for id in (request.record_id, request.item_id, request.barcode) if id]
         if not ids or not all(map(sendable, ids)):
@@ -125,9 +122,7 @@ class NcipHolds(NcipBase, Holds, HoldPlacing, HoldCancelling, HoldUpdates, Picku
             raise Refused(Reason.PICKUP, "That is not one of the library's pickup points")
 
 
-def _naming(hold: Hold, kind: str) -> tuple[str, Identifier | None, Identifier | None]:
+def _naming(hold: Hold) -> tuple[str, Identifier | None, Identifier | None]:
     """A request's type, id and item, as the server knows them."""
-    if isinstance(hold, RequestedItem):
-        return hold.type, hold.request, hold.item
-    item = Identifier(hold.item_id) if hold.item_id else None
-    return kind, None if item and hold.id == f"item-{item.value}" else Identifier(hold.id), item
+    assert isinstance(hold, RequestedItem)
+    return hold.type, hold.request, hold.item

@@ -35,10 +35,10 @@ class NcipLoans(NcipBase, Loans, Renewals, ItemLookup, Checkouts, Checkins):
         return await self.with_titles((await self.account(patron, LOANS, "LoanedItem")).loans)
 
     async def renew(self, patron: Patron, loan: Loan) -> Loan:
-        item = loan.item if isinstance(loan, LoanedItem) else Identifier(loan.item_id or loan.id)
-        if item is None:
+        assert isinstance(loan, LoanedItem)
+        if loan.item is None:
             raise Refused(Reason.NOT_ALLOWED, "This loan cannot be renewed here")
-        request = self.writer.renew(user_id(patron), item)
+        request = self.writer.renew(user_id(patron), loan.item)
         return await self.write(request, lambda data: read_renewal(data, loan, self.reading))
 
     async def item_by_barcode(self, barcode: str) -> ItemDetails | None:

@@ -54,7 +54,7 @@ class Patrons(Backend[DaiaSettings], Login, PatronLookup, Profiles, Blocks, Pass
         return self.reader.profile(await self.paia.read(patron))
 
     async def blocks(self, patron: Patron) -> Sequence[Block]:
-        blocks = self.reader.blocks(await self.paia.read(patron), self.context.clock.now())
+        blocks = self.reader.blocks(await self.paia.read(patron), self.context.has_passed)
         if not blocks and not may_write(patron):
             return [Block(kind=BlockKind.OTHER, message=NO_REQUESTS, stops_loans=False)]
         return blocks

@@ -3,8 +3,9 @@
 import hashlib
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import date, datetime, tzinfo
+from datetime import date, tzinfo
 from decimal import Decimal
 from enum import IntEnum
 from typing import Any
@@ -108,11 +109,10 @@ class Reader:
             expires=self.when(body.get("expires")),
         )
 
-    def blocks(self, body: Json, now: datetime) -> list[Block]:
+    def blocks(self, body: Json, has_passed: Callable[[date | None], bool]) -> list[Block]:
         expires = self.profile(body).expires
         blocks = [] if body.get("status") in (None, "") else list(_BLOCKS.get(status_of(body), [_INACTIVE]))
-        present = now if isinstance(expires, datetime) else now.astimezone(self.zone).date()
-        if expires and expires < present and _EXPIRED not in blocks:
+        if has_passed(expires) and _EXPIRED not in blocks:
             blocks.append(_EXPIRED)
         return blocks
 

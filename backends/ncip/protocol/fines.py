@@ -6,14 +6,13 @@ payment and lets the sign tell. So a row's action turns its sign only where that
 
 from collections import Counter
 from decimal import Decimal
-from hashlib import sha256
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from backends.contract import Fine
 from backends.ncip.protocol.tree import Node, fold
-from backends.ncip.protocol.values import Identifier, Reading, money, record_id
+from backends.ncip.protocol.values import Identifier, Reading, digest, money, record_id
 
 _CREDITS = frozenset({"payment", "cancel", "forgive", "waive", "write off"})
 
@@ -95,10 +94,9 @@ def _row(node: Node, reading: Reading) -> _Row | None:
         return None
     id = facts.text("FiscalTransactionReferenceId/FiscalTransactionIdentifierValue")
     kind, item = facts.text("FiscalTransactionType") or "", facts.one("ItemDetails")
-    # Not the amount, which grows from one listing to the next.
-    content = repr((node.text("AccrualDate"), kind, item.text("ItemId/ItemIdentifierValue")))
     charge = Charge(
-        id=id or sha256(content.encode()).hexdigest()[:12],
+        # Not from the amount, which grows from one listing to the next.
+        id=id or digest(node.text("AccrualDate"), kind, item.text("ItemId/ItemIdentifierValue")),
         reference=Identifier(id, agency=facts.text("FiscalTransactionReferenceId/AgencyId")) if id else None,
         amount=owed.amount,
         balance=owed.amount,

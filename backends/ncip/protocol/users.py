@@ -1,7 +1,6 @@
 """The answer to LookupUser: who the patron is, and what is on the account."""
 
 from collections import Counter
-from hashlib import sha256
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -12,7 +11,7 @@ from backends.ncip.protocol.items import year
 from backends.ncip.protocol.person import read_blocks, read_profile
 from backends.ncip.protocol.problems import open_answer
 from backends.ncip.protocol.tree import Node, fold
-from backends.ncip.protocol.values import Identifier, Reading, identifier, record_id
+from backends.ncip.protocol.values import Identifier, Reading, digest, identifier, record_id
 
 STORAGE = "Stack Retrieval"
 _HOLD_TYPES = frozenset({"hold", "recall", "loan"})
@@ -70,7 +69,7 @@ def read_user(data: bytes, reading: Reading) -> User:
         profile=read_profile(fields, reading),
         blocks=read_blocks(fields, reading),
         loans=tuple(
-            loan if uses[loan.id] == 1 else replace(loan, id=f"{loan.id}-{_digest(loan.item, loan.due)}")
+            loan if uses[loan.id] == 1 else replace(loan, id=f"{loan.id}-{digest(loan.item, loan.due)}")
             for loan in loans
         ),
         holds=tuple(each for each in requests if fold(each.type) in _HOLD_TYPES),
@@ -87,7 +86,7 @@ def _loan(node: Node, reading: Reading) -> LoanedItem | None:
     if not (item or title or due):
         return None
     return LoanedItem(
-        id=item.value if item else _digest(title, due),
+        id=item.value if item else digest(title, due),
         item=item,
         item_id=item.value if item else None,
         barcode=item.barcode if item else None,
@@ -121,7 +120,7 @@ def _request(node: Node, reading: Reading) -> RequestedItem:
     pause = node.when(zone, "Ext/SuspensionStartDate"), node.when(zone, "Ext/SuspensionEndDate")
     frozen = any(pause) and reading.within(*pause)
     return RequestedItem(
-        id=request.value if request else f"item-{item.value}" if item else _digest(record, title, placed),
+        id=request.value if request else f"item-{item.value}" if item else digest(record, title, placed),
         type=kind,
         request=request,
         item=item,
@@ -150,13 +149,9 @@ def _distinct(requests: list[RequestedItem]) -> list[RequestedItem]:
     return [
         each
         if uses[each.id] == 1
-        else replace(each, id=f"{each.id}-{_digest(each.request, each.item, each.type, each.placed)}")
+        else replace(each, id=f"{each.id}-{digest(each.request, each.item, each.type, each.placed)}")
         for each in requests
     ]
-
-
-def _digest(*parts: object) -> str:
-    return sha256(repr(parts).encode()).hexdigest()[:12]
 
 
 def _cut_short(response: Node) -> frozenset[str]:

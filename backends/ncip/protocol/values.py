@@ -2,6 +2,7 @@
 
 from datetime import date, datetime, time, tzinfo
 from decimal import Decimal
+from hashlib import sha256
 
 from msgspec import Struct
 
@@ -51,6 +52,11 @@ def identifier(node: Node, of: str) -> Identifier | None:
     """`node` is a `UserId`, `ItemId` or `RequestId`, and `of` the first word of that name."""
     value = node.text(f"{of}IdentifierValue")
     return Identifier(value, node.text(f"{of}IdentifierType"), node.text("AgencyId")) if value else None
+
+
+def digest(*parts: object) -> str:
+    """An id for a row that the server lists without one."""
+    return sha256(repr(parts).encode()).hexdigest()[:12]
 
 
 def money(node: Node, currency: str) -> Money | None:

@@ -69,7 +69,7 @@ class FakePaia(FakeDaia):
 
     @property
     def patron_logins(self):
-        return [seen for seen in self.requests if seen.path.endswith("/login")]
+        return self.asked("/login")
 
     def _error(self, name, status):
         return error(name, status, under=self.errors_under)

@@ -1,6 +1,5 @@
 """The DAIA half, on data of our own."""
 
-import contextlib
 import json
 from datetime import UTC
 
@@ -8,14 +7,14 @@ import pytest
 from aiohttp import web
 from hypothesis import given
 from hypothesis import strategies as st
-from multidict import CIMultiDict, CIMultiDictProxy
 
-from backends.contract import BadResponse, Fault, Response
+from backends.contract import BadResponse, Fault
 from backends.daia.client import Reply
 from backends.daia.loose import read_answer
 from backends.daia.matching import sort_out
 from router.config import ConfigError, parse_config
 from tests.backends.daia.fake import PREFIX, FakeDaia, error, on_shelf
+from tests.contract.fake import response
 
 DSO = "http://purl.org/ontology/dso#"
 
@@ -185,7 +184,7 @@ async def test_an_id_that_is_refused_fails_alone_and_shrinks_no_batch(fake, rout
 
 
 @pytest.mark.parametrize(
-    ("response", "code"),
+    ("failure", "code"),
     [
         (lambda: web.Response(status=404, text="Not found"), "member_error"),
         (lambda: web.json_response({"document": []}, status=404), "member_error"),
@@ -201,8 +200,8 @@ async def test_an_id_that_is_refused_fails_alone_and_shrinks_no_batch(fake, rout
         (lambda: web.Response(text='<daia><message errno="1">No database</message></daia>'), "member_error"),
     ],
 )
-async def test_a_failure_is_never_taken_for_no_copies(fake, router, response, code):
-    fake.fail(response)
+async def test_a_failure_is_never_taken_for_no_copies(fake, router, failure, code):
+    fake.fail(failure)
     assert await outcomes(router, 1, 2) == [code] * 2
 
 
@@ -297,13 +296,20 @@ ANY_JSON = st.recursive(
 )
 
 
-@given(ANY_JSON, ANY_JSON)
-def test_any_json_gives_every_id_an_answer_or_is_a_bad_response(copies, documents):
-    for listed in ([{"id": "1", "item": copies}], documents):
-        response = Response(200, CIMultiDictProxy(CIMultiDict()), json.dumps({"document": listed}).encode())
-        results = {"1": BadResponse()}
-        with contextlib.suppress(BadResponse):
-            results = sort_out(Reply([read_answer(response)]), {"1": "1"}, UTC, take_all=False)
-        assert list(results) == ["1"]
-        if listed is not documents and copies:
-            assert results["1"]
+def read(documents):
+    answer = read_answer(response({"document": documents}))
+    return sort_out(Reply([answer]), {"1": "1"}, UTC, take_all=False)
+
+
+@given(ANY_JSON.filter(bool))
+def test_any_json_for_copies_is_never_taken_for_none(copies):
+    assert read([{"id": "1", "item": copies}])["1"]
+
+
+@given(ANY_JSON)
+def test_any_json_for_documents_gives_the_id_an_answer_or_is_a_bad_response(documents):
+    if isinstance(documents, list | dict | None):
+        assert list(read(documents)) == ["1"]
+    else:
+        with pytest.raises(BadResponse):
+            read(documents)

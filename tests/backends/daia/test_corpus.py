@@ -12,7 +12,7 @@ GBV = "http://uri.gbv.de/document/opac-de-830:"
 
 def serve(fake, path, name, status=200):
     body = corpus(*name.split("/")).read_bytes()
-    fake.fail(lambda: web.Response(body=body, status=status), when=lambda seen: seen.path.endswith(path))
+    fake.answer(path, lambda: web.Response(body=body, status=status))
 
 
 def sample(name):

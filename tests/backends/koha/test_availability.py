@@ -2,14 +2,13 @@ import asyncio
 import json
 
 import pytest
-from aiohttp import web
 from hypothesis import given
 from hypothesis import strategies as st
 
 from backends.contract import State
 from backends.koha.client import number_of
 from tests.backends.koha.library import LATELY, LONG_AGO, STAFF_NOTE, STRANGER, datafield
-from tests.support.clock import START, until
+from tests.support.clock import START
 
 FLAGS = [
     ({}, State.ON_SHELF, "on_shelf", "On shelf"),
@@ -228,8 +227,7 @@ async def test_a_failed_check_for_transfers_fails_that_record_alone(koha, router
     koha.send(*koha.add_record(1, copies=1))
     koha.add_record(2, copies=1)
     koha.fail("500", when=lambda seen: seen.path.endswith("/biblios/1/items"))
-    result = await router.call("getStatuses", ids=["a.1", "a.2"])
-    assert [rows[0].get("error_code") for rows in result] == ["member_error", None]
+    assert await router.codes("a.1", "a.2") == ["member_error", "ok"]
 
 
 async def test_the_catalogue_permission_is_enough(koha, router):
@@ -261,8 +259,20 @@ async def test_when_koha_chokes_on_everything_it_is_not_pressed(koha, router):
     koha.damaged = set(range(1, 21))
     result = await router.call("getStatuses", ids=[f"a.{id}" for id in range(1, 21)])
     assert {rows[0]["error_code"] for rows in result} == {"member_error"}
-    assert len([seen for seen in koha.requests if seen.path.endswith("/biblios")]) == 3
+    assert len(koha.asked("/biblios")) == 3
     assert await router.metric("router_member_up", member="a") == 0
+
+
+async def test_halving_rests_after_it_found_no_one_record_to_blame(koha, router, clock):
+    for id in range(1, 5):
+        koha.add_record(id, copies=1)
+    ids = ["a.1", "a.2", "a.3", "a.4"]
+    koha.damaged = {1, 4}
+    await router.codes(*ids)
+    koha.damaged = {1}
+    assert await router.codes(*ids) == ["member_error"] * 4
+    await clock.advance(21)
+    assert await router.codes(*ids) == ["member_error", "ok", "ok", "ok"]
 
 
 async def test_a_title_bound_in_another_shows_that_copy_after_its_own(koha, router):
@@ -285,8 +295,7 @@ async def test_a_title_bound_in_another_shows_that_copy_after_its_own(koha, rout
 async def test_suppression_holds_wherever_the_marc_keeps_the_id(koha, router, field):
     for id in (1, 2):
         koha.add_record(id, copies=1, suppressed=id - 1, id_field=field.format(id))
-    result = await router.call("getStatuses", ids=["a.1", "a.2"])
-    assert [rows[0].get("error_code") for rows in result] == [None, "not_found"]
+    assert await router.codes("a.1", "a.2") == ["ok", "not_found"]
 
 
 async def test_pages_start_at_any_offset(koha, router):
@@ -308,34 +317,27 @@ async def test_short_pages_do_not_cut_a_list(koha, router):
 @pytest.mark.parametrize("options", [{}, {"itemLimit": 4000}])
 async def test_a_page_that_repeats_is_a_bounded_error(koha, router, options):
     rows = koha.add_record(1, copies=2)
-    koha.fail(
-        lambda: web.json_response(rows, headers={"X-Total-Count": "99999"}),
-        when=lambda s: "/public/" in s.path,
-    )
+    koha.answer("/public/items", rows, headers={"X-Total-Count": "99999"})
     assert (await holding(router, 1, **options))["holdings"][0]["error_code"] == "bad_response"
-    assert len([seen for seen in koha.requests if "/public/" in seen.path]) == 2
+    assert len(koha.asked("/public/items")) == 2
 
 
 async def test_a_row_without_ids_is_dropped_but_a_list_of_them_is_an_error(koha, router):
     [good] = koha.add_record(1, copies=1)
     for body, expected in (([{"x": 1}, None, good], ["On shelf"]), ([{"x": 1}], ["bad_response"])):
-        koha.fail(lambda body=body: web.json_response(body), times=1, when=lambda s: "/public/" in s.path)
+        koha.answer("/public/items", body, times=1)
         assert await words(router, 1) == expected
 
 
 async def test_labels_are_fetched_once_for_all_and_outlast_a_failure(koha, router, clock):
-    def loads():
-        return len([seen for seen in koha.requests if seen.path.endswith("/libraries")])
-
     koha.add_record(1, copies=10)
     await asyncio.gather(*(holding(router, 1, offset=offset, itemLimit=1) for offset in range(10)))
-    assert loads() == 1
+    assert len(koha.asked("/libraries")) == 1
     koha.libraries["MAIN"] = "Renamed"
     koha.fail("500", times=1, when=lambda seen: seen.path.endswith("/libraries"))
     for wait, name in ((601, "Main Library"), (61, "Renamed")):
         await clock.advance(wait)
         assert (await router.call("getStatus", id="a.1"))[0]["location"].startswith(name)
-    await until(lambda: not koha.active)
 
 
 async def test_ids_come_back_as_asked_and_a_trailing_slash_is_accepted(koha, start):
@@ -350,15 +352,3 @@ async def test_ids_come_back_as_asked_and_a_trailing_slash_is_accepted(koha, sta
 def test_only_plain_digits_in_range_are_an_id(text):
     number = number_of(text)
     assert number is None or (str(number) == text.lstrip("0") and 0 < number < 2**31)
-
-
-async def test_halving_rests_after_it_found_no_one_record_to_blame(koha, router, clock):
-    for id in range(1, 5):
-        koha.add_record(id, copies=1)
-    ids = ["a.1", "a.2", "a.3", "a.4"]
-    koha.damaged = {1, 4}
-    await router.codes(*ids)
-    koha.damaged = {1}
-    assert await router.codes(*ids) == ["member_error"] * 4
-    await clock.advance(21)
-    assert await router.codes(*ids) == ["member_error", "ok", "ok", "ok"]

@@ -1,5 +1,4 @@
 import asyncio
-import json
 from datetime import date
 from decimal import Decimal
 
@@ -82,7 +81,7 @@ async def test_a_locked_account_or_an_expired_pin_does_not_log_in(koha, router, 
     ("status", "body"), [(400, {"errors": [{"path": "/body"}]}), (400, {"error": "Proxy"}), (201, {})]
 )
 async def test_another_answer_than_kohas_no_is_not_a_wrong_pin(koha, router, copies, status, body):
-    koha.fail(lambda: web.json_response(body, status=status), when=lambda s: "validation" in s.path)
+    koha.answer("/validation", body, status=status)
     assert (await router.problem("patronLogin", username=f"a.C{ME}", password="1234"))["status"] == 502
 
 
@@ -99,10 +98,7 @@ async def test_a_look_up_needs_one_exact_match(koha, router):
 async def test_rows_of_others_are_dropped_even_if_koha_sends_them(koha, me, copies):
     loan, hold = koha.lend(copies[0], 101), koha.add_hold(1, 101)
     for end, row in (("/checkouts", loan), ("/holds", hold)):
-        koha.fail(
-            lambda row=row: web.json_response([row], headers={"X-Total-Count": "1"}),
-            when=lambda seen, end=end: seen.path.endswith(end),
-        )
+        koha.answer(end, [row], headers={"X-Total-Count": "1"})
     assert (await me.loans(), await me.holds(), (await me.history(0, 5)).loans) == ([], [], ())
 
 
@@ -350,8 +346,15 @@ async def test_fines_are_exact_and_a_payment_goes_to_those_chosen(koha, me, copi
     assert STAFF_NOTE not in repr(fines)
     await me.pay(Decimal("0.20"), [str(chosen["account_line_id"])], "txn-1")
     assert [fine.id for fine in await me.fines()] == [fines[0].id, fines[2].id]
-    [sent] = [json.loads(seen.body) for seen in koha.writes]
+    [sent] = koha.written
     assert (sent["amount"], sent["note"], sent["payment_type"]) == (0.2, "txn-1", "ONLINE")
+
+
+@pytest.mark.parametrize("amount", ["0", "0.21"])
+async def test_a_payment_of_nothing_or_too_much_never_reaches_koha(koha, me, amount):
+    koha.charge(ME, 0.2)
+    assert await refusal(me.pay(Decimal(amount), None, None)) is Reason.AMOUNT
+    assert koha.writes == []
 
 
 async def test_a_pin_is_changed_only_with_the_old_one_and_by_kohas_rules(koha, router, copies):

@@ -1,4 +1,4 @@
-"""Answers written by hand, as text."""
+"""The parts of an answer, as text."""
 
 from datetime import UTC
 from xml.sax.saxutils import escape

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import pytest
 
-from backends.contract import Checkout, Hold, HoldRequest, Reason, Refused
+from backends.contract import Checkout, HoldRequest, Reason, Refused
 from router.core import desk
 from tests.backends.ncip.answers import amount, answer, el, ident, message, problem, reply, transaction, user
 from tests.backends.ncip.fake import NUMBER, PRIVATE, asking, find, find_all
@@ -189,9 +189,11 @@ async def test_the_hold_that_placing_returns_can_be_cancelled(router, fake):
 
 
 async def test_a_hold_without_a_request_id_is_cancelled_by_its_item(router, fake):
-    patron = (await account(router)).patron
-    fake.fail(reply(answer("CancelRequestItem", ident("Item", "7"))))
-    await router.backend("a").cancel_hold(patron, Hold(id="item-7", item_id="7"))
+    patron = await account(router, BUSY)
+    fake.fail(reply(user(el("RequestedItem", ident("Item", "7")))), when=asking("LookupUser"))
+    fake.fail(reply(answer("CancelRequestItem", ident("Item", "7"))), when=fake.is_write)
+    [attempt] = await patron.cancel_holds(await patron.holds(), ["item-7"])
+    assert attempt.error is None
     [asked] = fake.sent("CancelRequestItem")
     assert (find(asked, "ItemId/ItemIdentifierValue"), find_all(asked, "RequestId")) == ("7", [])
 

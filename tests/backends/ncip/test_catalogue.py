@@ -4,6 +4,7 @@ import itertools
 
 import pytest
 
+from backends.contract import MemberError
 from tests.backends.ncip.answers import answer, bib, copy, el, message, problem, reply
 from tests.backends.ncip.fake import Copy, find
 
@@ -17,17 +18,16 @@ def held(id, *copies):
 
 
 async def codes(router, *ids):
-    result = await router.call("getStatuses", ids=[f"a.{id}" for id in ids])
-    return [rows[0].get("error_code") if rows else "empty" for rows in result]
+    return await router.codes(*(f"a.{id}" for id in ids))
 
 
 async def test_twenty_ids_are_one_request(router, fake):
-    assert await codes(router, *range(1, 21)) == [None] * 20
+    assert await codes(router, *range(1, 21)) == ["ok"] * 20
     assert len(fake.requests) == 1
 
 
 async def test_batch_size_is_a_setting(start, fake):
-    assert await codes(await start(batch_size=5), *range(1, 21)) == [None] * 20
+    assert await codes(await start(batch_size=5), *range(1, 21)) == ["ok"] * 20
     assert len(fake.requests) == 4
 
 
@@ -39,7 +39,7 @@ async def test_an_id_reaches_the_member_unchanged(router, fake):
 
 
 async def test_ids_can_be_sent_as_record_ids(start, fake):
-    assert await codes(await start(id_type="record"), 1) == [None]
+    assert await codes(await start(id_type="record"), 1) == ["ok"]
     [asked] = fake.sent("LookupItemSet")
     assert find(asked, "BibliographicId/BibliographicRecordId/BibliographicRecordIdentifier") == "1"
 
@@ -57,7 +57,7 @@ async def test_ids_can_be_sent_as_record_ids(start, fake):
 )
 async def test_a_bad_id_spoils_neither_batch_nor_breaker_however_it_is_answered(router, fake, habit, code):
     fake.unknown = habit
-    assert await codes(router, 1, "x", 60, 3, "y") == [None, code, "empty", None, code]
+    assert await codes(router, 1, "x", 60, 3, "y") == ["ok", code, "none", "ok", code]
     for _ in range(6):
         assert await codes(router, "x") == [code]
     assert await router.metric("router_member_up", member="a") == 1
@@ -75,23 +75,23 @@ async def test_an_outage_told_by_a_problem_is_not_split_up_and_opens_the_breaker
 
 async def test_a_passing_failure_is_tried_again(router, fake):
     fake.fail(reply(message(problem("Temporary Processing Failure"))), times=1)
-    assert await codes(router, 1) == [None]
+    assert await codes(router, 1) == ["ok"]
 
 
 async def test_ids_that_a_member_left_out_are_asked_again(router, fake):
     fake.fail(page(held("1", "c")), times=1)
-    assert await codes(router, 1, 2, 3) == [None] * 3
+    assert await codes(router, 1, 2, 3) == ["ok"] * 3
     assert len(fake.requests) == 2
 
 
 async def test_an_answer_about_another_record_is_an_error(router, fake):
     fake.fail(page(held("2", "c")))
-    assert await codes(router, 1, 2) == ["bad_response", None]
+    assert await codes(router, 1, 2) == ["bad_response", "ok"]
 
 
 async def test_an_answer_without_ids_counts_only_for_a_lone_id(router, fake):
     fake.fail(page(held(None, "c")))
-    assert await codes(router, 1, 2) == [None, None]
+    assert await codes(router, 1, 2) == ["ok", "ok"]
     assert len(fake.requests) == 3
 
 
@@ -151,6 +151,14 @@ async def test_each_failure_has_its_own_code(router, fake, body, status, code):
     fake.fail(reply(body, status))
     assert await codes(router, 1) == [code]
     assert len(fake.requests) == 1
+
+
+async def test_a_record_that_fails_is_not_taken_for_an_unknown_one(router, fake):
+    fake.unknown = "Unknown Item"
+    assert await router.backend("a").record("x") is None
+    fake.unknown = "Temporary Processing Failure"
+    with pytest.raises(MemberError):
+        await router.backend("a").record("x")
 
 
 async def test_the_members_maps_and_storage_locations_apply(start):

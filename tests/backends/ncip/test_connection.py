@@ -2,7 +2,6 @@
 
 import pytest
 import yaml
-from aiohttp import web
 
 from backends.contract import MemberAuth, MemberError, Unsupported
 from router.config import ConfigError, parse_config
@@ -64,7 +63,7 @@ async def test_wrong_credentials_of_the_router_are_no_wrong_pin(start, fake, aut
 
 async def test_a_token_that_is_no_header_is_not_sent(start, fake):
     fake.auth = "oauth"
-    fake.fail(lambda: web.json_response({"access_token": "a\r\nb"}))
+    fake.answer("/token", {"access_token": "a\r\nb"})
     assert (await (await start()).call("getStatus", id="a.1"))[0]["error_code"] == "bad_response"
     assert len(fake.requests) == 1
 
