@@ -83,3 +83,5 @@ class Kind:
     backend: type[Backend[Any]]
     #: Defaults for a member's `links` setting.
     links: Mapping[str, str] = field(default_factory=dict)
+    #: The default for its `barcode_prefixes`. In both, `{member}` stands for the member's code.
+    barcode_prefixes: tuple[str, ...] = ()

@@ -13,4 +13,5 @@ KIND = Kind(
         "hold": "https://{member}.example/record/{id}/hold",
         "account": "https://{member}.example/account",
     },
+    barcode_prefixes=("{member}-",),
 )

@@ -89,8 +89,8 @@ class Sip2Door(Settings):
 
 
 def barcode_prefixes(member: "MemberConfig") -> tuple[str, ...]:
-    made_up = (f"{member.code}-",) if member.main.kind_name == "demo" else ()
-    return member.options.barcode_prefixes or made_up
+    usual = (each.replace("{member}", member.code) for each in member.main.kind.barcode_prefixes)
+    return member.options.barcode_prefixes or tuple(usual)
 
 
 def check_sip2(config: "Config", codes: Collection[str]) -> Found:
