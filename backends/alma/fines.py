@@ -29,8 +29,7 @@ class AlmaFines(AlmaBase, Fines, Payments):
         with for_patron():
             answer = await self.client.get(account(patron, "fees"))
         currency = answer.code("currency") or None
-        payable = currency in (None, self.context.currency)
-        fines = (_fine(row, currency, payable) for row in page_of(answer, "fee", _fee_id).rows)
+        fines = (_fine(row, currency) for row in page_of(answer, "fee", _fee_id).rows)
         return [fine for fine in fines if fine and fine.balance]
 
     async def pay(self, patron: Patron, payment: Payment) -> None:
@@ -70,7 +69,7 @@ def _fee_id(row: Node) -> str | None:
     return row.text("id") if row.money("balance") is not None else None
 
 
-def _fine(row: Node, currency: str | None, payable: bool) -> Fine | None:
+def _fine(row: Node, currency: str | None) -> Fine | None:
     id, balance, amount = row.text("id"), row.money("balance"), row.money("original_amount")
     if id is None or balance is None:
         return None
@@ -82,5 +81,5 @@ def _fine(row: Node, currency: str | None, payable: bool) -> Fine | None:
         type=row.label("type") or "",
         title=row.text("title"),
         created=row.when("creation_time"),
-        payable=payable and row.code("status") in ("", "ACTIVE"),
+        payable=row.code("status") in ("", "ACTIVE"),
     )

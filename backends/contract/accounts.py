@@ -172,8 +172,7 @@ class Fine(Struct, frozen=True, kw_only=True):
     id: str
     amount: Decimal
     balance: Decimal
-    #: In capitals, where the system tells it. Payments are in the member's currency, so a fine in any
-    #: other must not be `payable`.
+    #: In capitals, where the system tells it. The router lets only fines in the member's own be paid.
     currency: str | None = None
     type: str = ""
     description: str | None = None

@@ -1,7 +1,8 @@
 """What a backend can offer. It inherits from each protocol that its system really supports.
 
 A write takes the `Loan`, `Hold` or `Fine` itself, never a bare id. The router finds that value in the
-patron's own list first, so a listing must hold exactly that patron's rows, all of them.
+patron's own list first, so a listing must hold exactly that patron's rows, all of them. It also
+refuses a hold that is not `cancellable` or `updatable`, and a payment of nothing or of more than is owed.
 A method raises `Refused` when the library says no, and a `Fault` when there is no usable answer.
 """
 

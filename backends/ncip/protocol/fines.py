@@ -57,7 +57,6 @@ def _account(account: Node, reading: Reading) -> list[Charge] | None:
             balance=total.amount,
             currency=total.currency,
             type="Balance",
-            payable=total.currency == reading.currency,
         )
         return [balance]
     if partial or (not rows and account.text("AccountBalance/MonetaryValue")):
@@ -108,7 +107,6 @@ def _row(node: Node, reading: Reading) -> _Row | None:
         created=node.when(zone, "AccrualDate"),
         borrowed=item.when(zone, "DateCheckedOut"),
         due=item.when(zone, "DateDue"),
-        payable=owed.currency == reading.currency,
     )
     settles = facts.texts("RelatedFiscalTransactionReferenceId/FiscalTransactionIdentifierValue")
     return _Row(charge, fold(facts.text("FiscalActionType")) in _CREDITS, tuple(settles))

@@ -305,11 +305,11 @@ def test_twin_fines_get_ids_of_their_own():
     assert len({id for id, _, _ in fines(50, *[transaction(None, "Assess", 25)] * 2)}) == 2
 
 
-def test_a_fine_in_another_currency_is_exact_and_not_payable():
+def test_a_fine_in_another_currency_is_exact():
     [fine] = account(el("UserFiscalAccount", transaction("a", "Assess", 2517, currency="KWD"))).fines
     [balance] = account(el("UserFiscalAccount", amount("AccountBalance", 2517, "kwd"))).fines
     for each in (fine, balance):
-        assert (each.amount, each.currency, each.payable) == (Decimal("2.517"), "KWD", False)
+        assert (each.amount, each.currency) == (Decimal("2.517"), "KWD")
 
 
 def test_a_renewal_claims_no_more_than_was_said():
