@@ -59,13 +59,13 @@ class Database:
             # It will hold patrons' names. Not when it exists: closing it would drop SQLite's locks on it.
             os.close(os.open(path, os.O_CREAT | os.O_WRONLY, 0o600))
         async with self._engine.connect() as connection:
-            # SQLite does not wait for a lock here, as it does elsewhere.
-            for tries_left in reversed(range(50)):
+            # SQLite does not wait for a lock here, as it does elsewhere. `patience` ends the loop.
+            while True:
                 try:
                     await connection.exec_driver_sql("PRAGMA journal_mode = WAL")
                     return
                 except sa.exc.OperationalError as error:
-                    if not (tries_left and _is_busy(error)):
+                    if not _is_busy(error):
                         raise
                     await asyncio.sleep(0.02)
 
