@@ -36,6 +36,8 @@ from backends.contract import (
     PatronBlocking,
     Payment,
     Payments,
+    PickupPoint,
+    PickupPoints,
     Profile,
     Profiles,
     Reason,
@@ -96,6 +98,9 @@ class Account:
 
     async def storage_requests(self) -> Sequence[Hold]:
         return await self.read(StorageRequests, lambda backend: backend.storage_requests(self.patron))
+
+    async def pickup_points(self, request: HoldRequest) -> Sequence[PickupPoint]:
+        return await self.read(PickupPoints, lambda backend: backend.pickup_points(self.patron, request))
 
     async def fines(self) -> Sequence[Fine]:
         """One in another currency than the member's cannot be paid here: the same number is another sum."""

@@ -29,6 +29,7 @@ from router.driver.links import get_cancel_link
 from router.driver.outcomes import Outcome, outcome, refusal_of
 from router.driver.placing import Invalid
 from router.driver.table import method
+from router.ill.backends.statuses import SHIPPED
 from router.ill.graph import CANCREQ, CHK, RECEIVED
 from router.ill.workflow.forms import Wish
 from router.member.member import Member
@@ -193,7 +194,7 @@ def _row(call: Call, member: Member, own: "Own") -> IllRow:
         status_name=own.status.name,
         create=member.day(request.created),
         available=request.status == RECEIVED,
-        in_transit=request.status == "SHIPPED",
+        in_transit=request.status == SHIPPED,
         cancel_details=_token(request.id) if own.cancellable else "",
         location=f"{request.pickup or member.name} ({progress})",
         expire=request.due if on_loan else request.needed_by,

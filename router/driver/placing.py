@@ -158,7 +158,7 @@ async def _pickup_points(call: Call, patron: PatronIn | None, form: RequestIn) -
         # A row of `getMyHolds`, whose `item_id` is not the member's own.
         hold = next((each for each in await account.holds() if each.id == str(form.reqnum)), None)
         request = HoldRequest(record_id=hold.record_id, item_id=hold.item_id) if hold else HoldRequest()
-    return await account.read(PickupPoints, lambda backend: backend.pickup_points(account.patron, request))
+    return await account.pickup_points(request)
 
 
 @method("getPickUpLocations", "patron", "pickup_points")

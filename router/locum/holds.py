@@ -18,7 +18,6 @@ from backends.contract import (
     HoldUpdates,
     OutcomeUnknown,
     PickupPoint,
-    PickupPoints,
     Reason,
     Refused,
 )
@@ -100,9 +99,7 @@ def _changeable(member: Member) -> frozenset[str]:
 
 
 async def pickup_points(account: Account, request: HoldRequest) -> Sequence[PickupPoint]:
-    if "pickup_points" not in account.member.capabilities:
-        return ()
-    return await account.read(PickupPoints, lambda backend: backend.pickup_points(account.patron, request))
+    return await account.pickup_points(request) if "pickup_points" in account.member.capabilities else ()
 
 
 def options(member: Member, points: Sequence[PickupPoint]) -> dict[str, str]:

@@ -14,7 +14,6 @@ from backends.contract import (
     HoldStatus,
     HoldUpdates,
     ItemDetails,
-    PickupPoints,
     Reason,
     Refused,
 )
@@ -114,7 +113,7 @@ async def _pickup(call: Call, account: Account, wanted: HoldRequest) -> str | No
     """Many terminals offer no choice. Then it is where the terminal stands, or the patron's usual place."""
     if (asked := call.request.text("BS")) or "pickup_points" not in call.member.capabilities:
         return asked
-    points = await account.read(PickupPoints, lambda backend: backend.pickup_points(account.patron, wanted))
+    points = await account.pickup_points(wanted)
     here = (point.id for point in points if point.id == call.terminal.place)
     return next(here, None) or next((point.id for point in points if point.default), None)
 

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 
 from aiohttp import web
 
+from router.http.templates import templates_of
+
 if TYPE_CHECKING:
     from jinja2 import Environment
 
@@ -31,18 +33,9 @@ def _headers() -> dict[str, str]:
 
 @cache
 def _templates() -> "Environment":
-    # Imported here, so that a router whose page nobody opens does not pay for it.
-    from jinja2 import Environment, PackageLoader, StrictUndefined
     from markupsafe import Markup
 
-    templates = Environment(
-        loader=PackageLoader(__package__),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        auto_reload=False,
-    )
+    templates = templates_of(__package__)
     templates.globals["style"] = Markup(_style())
     return templates
 

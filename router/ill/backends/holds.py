@@ -11,7 +11,6 @@ from backends.contract import (
     Hold,
     HoldPlacing,
     HoldRequest,
-    PickupPoints,
     Reason,
     Refused,
     State,
@@ -143,7 +142,7 @@ class Place(AtLender):
             )
         pickup = self._ill.settings.of(member.code).pickup
         if pickup is None and "pickup" in fields and "pickup_points" in member.capabilities:
-            points = await account.read(PickupPoints, lambda b: b.pickup_points(account.patron, wanted))
+            points = await account.pickup_points(wanted)
             pickup = next((point.id for point in sorted(points, key=lambda point: not point.default)), None)
         comment = f"Interlibrary loan {request.reference} for {self._ill.name_of(request.borrower)}"
         return replace(wanted, pickup=pickup, comment=comment if "comment" in fields else None)

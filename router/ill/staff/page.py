@@ -9,13 +9,13 @@ from urllib.parse import parse_qsl
 
 import msgspec
 from aiohttp import web
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from multidict import MultiDict
 
 from backends.contract import BadRequest, Fault
 from router.errors import Forbidden
 from router.http.exchange import begin, read_body
 from router.http.problems import STATUS
+from router.http.templates import templates_of
 from router.ill.staff.office import Office
 from router.ill.staff.sessions import Visitor
 
@@ -55,14 +55,7 @@ def label(name: str) -> str:
     return LABELS.get(name) or name.replace("_", " ").capitalize()
 
 
-_templates = Environment(
-    loader=PackageLoader("router.ill.staff"),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-    auto_reload=False,
-)
+_templates = templates_of("router.ill.staff")
 _templates.globals["label"] = label
 
 
