@@ -11,8 +11,10 @@ from router.config import parse_config
 from router.http.app import create_app
 from router.observe.logs import configure_logging
 from router.service import Service
+from tests.contract.kinds import scenario_module
 from tests.support.clock import FakeClock
 from tests.support.daia import SimpleDaia
+from tests.support.redis import Redis
 from tests.support.router import Running
 
 settings.register_profile(
@@ -58,6 +60,25 @@ async def daia(aiohttp_server):
     yield start
     for member in started:
         member.recover()
+
+
+@pytest.fixture
+async def scenario(kind, aiohttp_server):
+    """The fake member of a test that `kinds_with` marks."""
+    scenario = await scenario_module(kind).start(aiohttp_server)
+    yield scenario
+    if scenario.fake:
+        scenario.fake.recover()
+    if scenario.stop:
+        await scenario.stop()
+
+
+@pytest.fixture
+async def redis(tmp_path):
+    server = Redis(tmp_path)
+    await server.start()
+    yield server
+    server.kill()
 
 
 @pytest.fixture

@@ -1,17 +1,5 @@
 import pytest
 
-from tests.contract.kinds import scenario_module
-
-
-@pytest.fixture
-async def scenario(kind, aiohttp_server):
-    scenario = await scenario_module(kind).start(aiohttp_server)
-    yield scenario
-    if scenario.fake:
-        scenario.fake.recover()
-    if scenario.stop:
-        await scenario.stop()
-
 
 @pytest.fixture
 async def router(scenario, start_router):

@@ -5,8 +5,6 @@ import yaml
 
 from router.config import parse_config
 from router.diagnosis.checkup import Checkup
-from tests.contract.conftest import scenario  # noqa: F401
-from tests.shared.conftest import redis  # noqa: F401
 
 
 class Seen:

@@ -7,7 +7,7 @@ import pytest
 
 from router.ill.storage.database import Database
 from router.ill.storage.schema import VERSION_TABLE
-from tests.ill.postgres import Postgres
+from tests.support.postgres import Postgres
 from tests.support.tools import free_port
 
 

@@ -2,7 +2,7 @@ import pytest
 
 from tests.backends.koha.fake import FakeKoha
 from tests.ill.harness import DEMO, STANDING, Consortium
-from tests.ill.postgres import Postgres
+from tests.support.postgres import Postgres
 
 
 @pytest.fixture(scope="session")

@@ -1,17 +1,7 @@
 """Every kind of member as the lender, with its contract scenario's idle patron as the standing card."""
 
-import pytest
-
-from tests.contract.kinds import kinds_with, scenario_module
+from tests.contract.kinds import kinds_with
 from tests.ill.harness import DEMO, JOURNEY, patron
-
-
-@pytest.fixture
-async def scenario(kind, aiohttp_server):
-    scenario = await scenario_module(kind).start(aiohttp_server)
-    yield scenario
-    if scenario.stop:
-        await scenario.stop()
 
 
 @kinds_with("place_hold")

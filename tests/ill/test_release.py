@@ -12,7 +12,7 @@ ROOT = Path(__file__).parents[2]
 
 @pytest.mark.timeout(600)
 def test_the_wheel_has_the_migrations_and_the_templates(tmp_path):
-    command = [sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, ROOT]
+    command = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT]
     subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
     [wheel] = tmp_path.glob("*.whl")
     patterns = ("storage/migrations/**/*.py", "staff/templates/*")

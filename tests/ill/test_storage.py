@@ -31,8 +31,8 @@ from tests.ill.harness import (
     sql,
     write_config,
 )
-from tests.ill.postgres import Postgres
 from tests.support.clock import until
+from tests.support.postgres import Postgres
 from tests.support.process import RouterProcess
 
 DAY = 86400

@@ -12,7 +12,6 @@ import pytest
 from tests.monitoring.consortium import EVENTFUL, MEMBERS, consortium
 from tests.monitoring.prometheus import eventually, hurried, prometheus
 from tests.monitoring.shipped import ALERTS, BOARDS, JOB, QUERIES, RULES, find, interpolate, panels
-from tests.shared.conftest import redis  # noqa: F401
 
 WINDOW = 5
 #: With no call there is no latency, and 0 would read as a spent quota.
@@ -37,7 +36,7 @@ def texts(query, members=EVENTFUL, instances=None):
 
 
 @pytest.mark.timeout(600)
-async def test_every_panel_and_rule_on_a_bad_day(tmp_path, aiohttp_server, redis):  # noqa: F811
+async def test_every_panel_and_rule_on_a_bad_day(tmp_path, aiohttp_server, redis):
     async with (
         consortium(tmp_path, aiohttp_server, redis) as world,
         prometheus(tmp_path, world.instances) as server,
@@ -209,7 +208,7 @@ class Day:
             else:
                 assert len(shown) <= 12, panel["title"]
 
-    async def the_service_breaks_down(self, redis):  # noqa: F811
+    async def the_service_breaks_down(self, redis):
         first, second = self.world.routers
         redis.kill()
         await self.world.break_database()

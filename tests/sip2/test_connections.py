@@ -8,7 +8,6 @@ import pytest
 import trustme
 
 from router.sip2.connection import LOGIN_SECONDS, LONGEST_MESSAGE, MESSAGE_SECONDS
-from tests.shared.conftest import redis  # noqa: F401
 from tests.sip2.kiosk import NOW, sealed
 from tests.support.clock import settle, until
 
@@ -283,7 +282,7 @@ async def test_the_families_exist_without_a_sip2_section(start_router):
         assert f"# TYPE router_sip2_{name} " in text
 
 
-async def test_replicas_count_wrong_logins_together(start, redis):  # noqa: F811
+async def test_replicas_count_wrong_logins_together(start, redis):
     one, other = [await start(redis=redis.url) for _ in range(2)]
     for guess in range(5):
         await (await one.connect()).login(password=str(guess))

@@ -6,12 +6,11 @@ from decimal import Decimal
 import pytest
 
 from backends.contract import Checkout, Fault, HoldChange, HoldRequest, Payment, Refused, Routing, State
-from tests.contract.conftest import scenario  # noqa: F401
 from tests.contract.kinds import kinds_with
 
 
 @pytest.fixture
-async def member(start, scenario):  # noqa: F811
+async def member(start, scenario):
     site = await start(more={"a": scenario.settings})
     site.scenario, site.capabilities = scenario, site.router.service.consortium.members["a"].capabilities
     return site

@@ -1,7 +1,7 @@
+"""A Redis server of the tests' own."""
+
 import socket
 import subprocess
-
-import pytest
 
 from tests.support.clock import until
 from tests.support.tools import free_port, tool
@@ -25,11 +25,3 @@ class Redis:
     def kill(self):
         self.process.kill()
         self.process.wait()
-
-
-@pytest.fixture
-async def redis(tmp_path):
-    server = Redis(tmp_path)
-    await server.start()
-    yield server
-    server.kill()
