@@ -32,6 +32,16 @@ async def test_over_the_active_limit_a_request_is_queued_until_there_is_room(sta
     assert (await c.do("north", ids[3], "confirm"))["status"] == "REQ"
 
 
+@pytest.mark.parametrize(("limit", "card"), [("patron_limit", "1002"), ("branch_limit", "1003")])
+async def test_a_new_request_does_not_take_the_room_that_a_queued_one_waits_for(start, limit, card):
+    c = await start(ill={limit: {"count": 1}})
+    first, waiting = await c.place("south.1"), await c.place("south.6")
+    await c.do("north", first, "cancel")
+    new = await c.place("south.7", card=card)
+    await c.later(60)
+    assert await statuses(c, waiting, new) == ["REQ", "QUEUED"]
+
+
 async def test_the_branch_is_the_one_chosen_and_a_count_of_zero_counts(start):
     branches = {"branch": {"limit": {"count": 0}}}
     c = await start(ill={"branch_limit": {"count": 1}, **north(branches=branches)})

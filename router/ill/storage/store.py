@@ -156,6 +156,11 @@ class Store:
     async def queued(self) -> list[Request]:
         return await self._where(_OPEN, R.status == QUEUED)
 
+    async def queued_beside(self, request: Request) -> list[Request]:
+        """Those that share a limit with it."""
+        same = sa.or_(R.patron_id == request.patron_id, R.branch == request.branch)
+        return await self._where(_OPEN, R.status == QUEUED, R.borrower == request.borrower, same)
+
     async def count(self, request: Request, per_patron: bool, since: datetime | None) -> int:
         """Others of the same patron or branch: those admitted since then, or else the active ones."""
         same = R.patron_id == request.patron_id if per_patron else R.branch == request.branch

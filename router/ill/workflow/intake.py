@@ -77,6 +77,7 @@ async def draw_up(ill: "Ill", account: Account, wish: Wish) -> Request:
 async def create(ill: "Ill", account: Account, wish: Wish, actor: Actor) -> Report:
     """The same request made again, while the patron still waits for the first, is that first one."""
     request = await draw_up(ill, account, wish)
+    await _let_earlier_ones_in(ill, request)
 
     async def store_it(store: Store) -> tuple[Change | None, Report]:
         await store.lock(request.borrower)
@@ -120,8 +121,22 @@ async def _let_in(ill: "Ill", change: Change, rules: limits.Limits) -> None:
         backend.perform(change, "confirm", Form())
 
 
+async def _let_earlier_ones_in(ill: "Ill", request: Request) -> None:
+    """Room that has come free since the last sweep belongs to those who have waited for it."""
+    rules = limits.Limits(ill.consortium, ill.settings, request, request.created)
+
+    async def rivals(store: Store) -> list[Request]:
+        return [] if await rules.reached(store) else await store.queued_beside(request)
+
+    await _admit(ill, await ill.db.read(rivals))
+
+
 async def empty_queue(ill: "Ill") -> None:
-    """Let in the queued requests for which there is now room, oldest first."""
+    await _admit(ill, await ill.db.read(Store.queued))
+
+
+async def _admit(ill: "Ill", queued: Sequence[Request]) -> None:
+    """Let in those for which there is now room, in their order."""
 
     async def admit(change: Change) -> None:
         rules = limits.Limits(ill.consortium, ill.settings, change.request, change.now)
@@ -129,7 +144,7 @@ async def empty_queue(ill: "Ill") -> None:
             change.move("admit", "No longer over a limit")
             await _let_in(ill, change, rules)
 
-    for request in await ill.db.read(Store.queued):
+    for request in queued:
         rules = limits.Limits(ill.consortium, ill.settings, request, ill.clock.now())
         # Looked at without a lock first: most will still be over.
         if request.borrower in ill.consortium.members and not await ill.db.read(rules.reached):
