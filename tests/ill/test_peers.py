@@ -8,7 +8,7 @@ from playwright.async_api import async_playwright, expect
 from backends.contract import Clock
 from tests.backends.koha.test_peer import environment, give_back, member
 from tests.clients.vufind.harness import KEY, Relay
-from tests.ill.harness import DEMO, Consortium, patron
+from tests.ill.harness import DEMO, Consortium, demo, patron
 from tests.support.tools import tool
 
 CARD, PIN = "28885001", "5001"
@@ -83,7 +83,9 @@ async def test_a_patron_places_sees_and_cancels_in_vufind(vufind, start_router, 
         "staff": {"key": "s", "scopes": ["ill"]},
     }
     ill = {"database": f"sqlite:///{tmp_path}/ill.db"}
-    router = await start_router(DEMO, clock=Clock(), clients=clients, ill=ill)
+    # The index's `north.1` has the sources (SOUTH)1 and (OFFLINE)1.
+    members = demo(east={"agencies": ["OFFLINE"]})
+    router = await start_router(members, clock=Clock(), clients=clients, ill=ill)
     await Relay(router).start(aiohttp_server, port=int(os.environ["ROUTER_VUFIND_PORT"]))
     router.client.session.headers["Authorization"] = "Bearer s"
     c, page = Consortium(router), vufind
