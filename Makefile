@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 	$(BIN)/consortium-router demo
 
 test: lint
-	$(BIN)/pytest -q -n auto -rs
+	$(BIN)/pytest -q -n auto -rsfE
 
 bench: $(VENV)/.installed
 	$(BIN)/python -m benchmarks
