@@ -105,14 +105,11 @@ class Account:
     async def fines(self) -> Sequence[Fine]:
         """One in another currency than the member's cannot be paid here: the same number is another sum."""
         fines = await self.read(Fines, lambda backend: backend.fines(self.patron))
-        return [fine if self._in_own_currency(fine) else replace(fine, payable=False) for fine in fines]
+        return [fine if self.member.in_own_currency(fine) else replace(fine, payable=False) for fine in fines]
 
     def owed(self, fines: Iterable[Fine]) -> Decimal:
         """In the member's currency, and so without fines in any other."""
-        return sum((fine.balance for fine in fines if self._in_own_currency(fine)), Decimal(0))
-
-    def _in_own_currency(self, fine: Fine) -> bool:
-        return fine.currency in (None, self.member.policy.currency)
+        return sum((fine.balance for fine in fines if self.member.in_own_currency(fine)), Decimal(0))
 
     async def history(self, offset: int, limit: int, oldest_first: bool = False) -> History:
         return await self.read(

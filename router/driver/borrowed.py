@@ -27,7 +27,7 @@ async def renew(call: Call, account: Account, loan: Loan) -> Attempt[Loan]:
     ill, member = call.service.ill, account.member
     assert ill is not None
     try:
-        if (left := account.deadline - member.clock.monotonic()) < member.policy.patron_deadline / 20:
+        if (left := account.deadline - member.clock.monotonic()) < member.write_margin:
             return Attempt(loan.id, loan, Timeout())
         with member.clock.timeout(left):
             renewed = await ill.kiosk.renew(account, loan.barcode or "", by="patron")

@@ -10,6 +10,7 @@ from backends.contract import Fine, Payments, Reason, Refused, from_minor_units,
 from router.core.payments import payable
 from router.locum.call import Call, Card, function
 from router.locum.text import id_in, plain, varname
+from router.member.member import Member
 
 Amount = Annotated[str, Meta(pattern=r"^[0-9]{1,9}(\.[0-9]{1,18})?$(?!\n)")]
 
@@ -56,11 +57,11 @@ class LocumPaid(Struct):
     error: str | None = None
 
 
-def _description(fine: Fine, currency: str) -> str:
+def _description(member: Member, fine: Fine) -> str:
     parts = dict.fromkeys(filter(None, (fine.type, fine.title, fine.description)))
     text = plain(": ".join(parts)) or "Charge"
     # SOPAC prints every amount with the site's one currency sign.
-    return text if fine.currency in (None, currency) else f"{text} (in {plain(fine.currency)})"
+    return text if member.in_own_currency(fine) else f"{text} (in {plain(fine.currency)})"
 
 
 def _ids(varnames: list[str]) -> list[str]:
@@ -76,9 +77,7 @@ async def patron_fines(call: Call, params: Card) -> list[LocumFine]:
     account = await call.account(params)
     fines = await account.fines()
     return [
-        LocumFine(
-            varname("fine", fine.id), _description(fine, account.member.policy.currency), float(fine.balance)
-        )
+        LocumFine(varname("fine", fine.id), _description(account.member, fine), float(fine.balance))
         for fine in fines
     ]
 

@@ -10,7 +10,7 @@ from urllib.parse import quote
 
 import msgspec
 
-from backends.contract import CAPABILITIES, Fault, Timeout, Unsupported
+from backends.contract import CAPABILITIES, Fault, Fine, Timeout, Unsupported
 from router.config.model import Connection, MemberConfig
 from router.member.call import Call
 from router.member.channel import Channel
@@ -104,6 +104,11 @@ class Member:
     def patron_deadline(self) -> float:
         return self.clock.monotonic() + self.policy.patron_deadline
 
+    @property
+    def write_margin(self) -> float:
+        """No write is begun with fewer seconds left, since the deadline could cut it off in mid-air."""
+        return self.policy.patron_deadline / 20
+
     async def read(
         self,
         protocol: type[P],
@@ -131,7 +136,7 @@ class Member:
         """
         channel = self._channel(protocol)
         call = Call(self.patron_deadline() if deadline is None else deadline)
-        call.write_by -= self.policy.patron_deadline / 20
+        call.write_by -= self.write_margin
         if self.clock.monotonic() > call.write_by:
             raise self.blame(Timeout("too little time was left to send it"))
 
@@ -170,6 +175,9 @@ class Member:
 
     def today(self) -> date:
         return self.clock.now().astimezone(self.policy.timezone or UTC).date()
+
+    def in_own_currency(self, fine: Fine) -> bool:
+        return fine.currency in (None, self.policy.currency)
 
     def link(self, purpose: str, record_id: str = "") -> str | None:
         """A page of the member's own catalogue."""

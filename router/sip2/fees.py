@@ -11,7 +11,7 @@ _DOLLARS = ("USD", "CAD", "AUD", "NZD")
 
 def row(call: Call, fine: Fine) -> str:
     """3M's form, which starts with the id that a payment can name."""
-    own = fine.currency in (None, call.member.policy.currency)
+    own = call.member.in_own_currency(fine)
     sign = "$" if own and call.member.policy.currency in _DOLLARS else ""
     kind = (fine.type or "Charge").replace('"', "'")
     amount = (

@@ -45,10 +45,9 @@ def read_fines(response: Node, reading: Reading) -> tuple[Charge, ...] | None:
 def _account(account: Node, reading: Reading) -> list[Charge] | None:
     total = money(account.one("AccountBalance"), reading.currency)
     rows = [row for node in account.all("AccountDetails") if (row := _row(node, reading))]
+    stated = account.texts("AccountDetails/FiscalTransactionInformation/Amount/MonetaryValue")
     # Leaving out an amount that cannot be read would tell the patron that less is owed.
-    partial = len(account.texts("AccountDetails/FiscalTransactionInformation/Amount/MonetaryValue")) > len(
-        rows
-    )
+    partial = len(stated) > len(rows)
     if total and (partial or not rows):
         balance = Charge(
             id="balance",
