@@ -57,8 +57,7 @@ def test_any_requests(lines):
             reply = Reply(await session.handle(sealed(line, sequence)))
             assert (reply.text[:2], reply.sequence) == (REPLIES[Code(line[:2])], sequence)
             pin_given |= "AD1234|" in line
-            # Longer than any TEXT, which replies echo and which can be a word from the source.
-            assert pin_given or "Demo Patron" not in reply.text
+            assert pin_given or "Demo" not in reply.text
         outcomes = {outcome for _, _, outcome in service.sip2_metrics.messages}
         assert outcomes <= {"ok", "refused", "rate_limited"}
         await service.close()

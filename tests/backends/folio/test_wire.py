@@ -15,9 +15,7 @@ KEYS = """id status name barcode volume dueDate notes note staffOnly holdingsSta
 effectiveLocation effectiveCallNumberComponents callNumber electronicAccess uri requestExpirationDate proxy
 position"""
 keys = st.sampled_from(KEYS.split())
-# Hypothesis also draws strings from the source, and "Paged" is no junk.
-words = st.text(max_size=5).filter(lambda text: text not in copies.STATUSES)
-scalars = st.none() | st.booleans() | st.integers() | st.floats() | words
+scalars = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5)
 junk = st.recursive(
     scalars, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(keys, inner, max_size=4)
 )

@@ -122,6 +122,15 @@ async def test_an_amount_that_cannot_be_read_never_lessens_a_debt(router, fake, 
     assert await router.call("getMyHolds", patron=busy) == []
 
 
+@pytest.mark.parametrize(
+    "owed", [transaction("a", "Assess", 2517, currency="KWD"), amount("AccountBalance", 2517, "kwd")]
+)
+async def test_a_fine_in_another_currency_is_not_payable(router, fake, owed):
+    patron = await account(router, BUSY)
+    fake.fail(reply(user(el("UserFiscalAccount", owed))))
+    assert [(fine.currency, fine.payable) for fine in await patron.fines()] == [("KWD", False)]
+
+
 async def test_bare_loans_get_titles_and_fall_due_on_the_members_day(start):
     router = await start(timezone="Europe/Prague")
     [loan] = (await router.call("getMyTransactions", patron=await router.login("a", *BUSY)))["records"]
