@@ -1,13 +1,10 @@
 """Schemathesis against the document that the router serves."""
 
-import subprocess
-import sys
-from pathlib import Path
-
 import pytest
 import yaml
 
 from router.driver.table import METHODS
+from tests.support.fuzzing import CHECKS, fuzz
 from tests.support.process import RouterProcess
 
 # Real credentials and ids in most cases, or nearly all of them would end at the login.
@@ -41,22 +38,10 @@ def test_generated_requests_find_no_500_and_answers_match_their_schemas(tmp_path
     config = {"server": {"listen": "127.0.0.1:0"}, "default_member": "a", "members": {"a": {"kind": "demo"}}}
     config["defaults"] = {"login_throttle": {"failures": 1_000_000}}
     (tmp_path / "routing.yaml").write_text(yaml.safe_dump(config))
-    (tmp_path / "hooks.py").write_text(HOOKS)
     # 501 is the designed answer for what a member does not offer.
     expected = '[checks.not_a_server_error]\nexpected-statuses = ["2xx", "3xx", "4xx", "501"]\n'
-    (tmp_path / "schemathesis.toml").write_text(f'hooks = "hooks"\n{expected}')
     with RouterProcess(tmp_path, "serve") as router:
-        checks = "not_a_server_error,response_schema_conformance,content_type_conformance"
-        options = ["--checks", checks, "--phases", "fuzzing", "--max-examples", "20", "--seed", "1"]
-        # Neither may depend on how busy the machine is.
-        options += ["--suppress-health-check", "all", "--request-timeout", "60"]
-        command = [
-            Path(sys.executable).with_name("schemathesis"),
-            "run",
-            f"{router.url}/openapi.json",
-            *options,
-        ]
-        result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-        assert result.returncode == 0, result.stdout[-8000:]
+        checks = f"{CHECKS},content_type_conformance"
+        fuzz(router, tmp_path, HOOKS, examples=20, checks=checks, settings=expected)
         assert router.events("call_failed") == router.events("backend_failed") == []
         assert sum(call["status"] == 200 for call in router.events("call")) > 500

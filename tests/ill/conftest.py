@@ -1,7 +1,7 @@
 import pytest
 
 from tests.backends.koha.fake import FakeKoha
-from tests.ill.harness import DEMO, STANDING, Consortium
+from tests.ill.harness import DEMO, STANDING, Consortium, start_lender
 from tests.support.postgres import Postgres
 
 
@@ -38,10 +38,7 @@ async def c(start):
 @pytest.fixture
 async def koha(aiohttp_server):
     """A lender that outlives routers, with record 1 and a standing card."""
-    fake = await FakeKoha().start(aiohttp_server)
-    fake.has_checkin = True
-    fake.add_record(1, copies=2)
-    fake.add_patron(STANDING)
+    fake = await start_lender(FakeKoha(), aiohttp_server)
     fake.pins[STANDING] = "standing-pin"
     yield fake
     fake.recover()

@@ -47,6 +47,15 @@ def write_config(folder, database, members=DEMO, ill=None, **sections):
     return folder / "routing.yaml"
 
 
+async def start_lender(fake, aiohttp_server):
+    """A fake Koha with record 1 and north's standing card."""
+    await fake.start(aiohttp_server)
+    fake.has_checkin = True
+    fake.add_record(1, copies=2)
+    fake.add_patron(STANDING)
+    return fake
+
+
 def later_command(seconds):
     return sys.executable, Path(__file__).with_name("later.py"), str(seconds)
 

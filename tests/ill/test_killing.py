@@ -9,7 +9,16 @@ import pytest
 from aiohttp import web
 
 from tests.backends.koha.fake import FakeKoha
-from tests.ill.harness import DEMO, JOURNEY, STANDING, Staff, later_command, patron, write_config
+from tests.ill.harness import (
+    DEMO,
+    JOURNEY,
+    STANDING,
+    Staff,
+    later_command,
+    patron,
+    start_lender,
+    write_config,
+)
 from tests.support.clock import until
 from tests.support.process import RouterProcess
 
@@ -95,11 +104,7 @@ class Restartable(Staff):
 
 @pytest.fixture
 async def lender(aiohttp_server):
-    fake = await Lender().start(aiohttp_server)
-    fake.has_checkin = True
-    fake.add_record(1, copies=2)
-    fake.add_patron(STANDING)
-    return fake
+    return await start_lender(Lender(), aiohttp_server)
 
 
 @pytest.fixture

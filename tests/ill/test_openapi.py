@@ -1,12 +1,9 @@
 """Schemathesis against the interlibrary loan routes of a router that has them switched on."""
 
-import subprocess
-import sys
-from pathlib import Path
-
 import pytest
 
 from tests.ill.harness import patron, write_config
+from tests.support.fuzzing import fuzz
 from tests.support.process import RouterProcess
 
 # Real ids in most cases, or nearly all of them would end at the first check.
@@ -35,18 +32,10 @@ def before_call(context, case, kwargs):
 @pytest.mark.timeout(600)
 def test_generated_requests_find_no_500_and_answers_match_their_schemas(tmp_path, database):
     write_config(tmp_path, database)
-    (tmp_path / "hooks.py").write_text(HOOKS)
-    (tmp_path / "schemathesis.toml").write_text('hooks = "hooks"\n')
     with RouterProcess(tmp_path, "serve") as router:
         router.wait_for("ill_database_ready")
         assert router.call("placeILLRequest", details={"id": "south.1", "patron": patron()})["success"]
-        command = [Path(sys.executable).with_name("schemathesis"), "run", f"{router.url}/openapi.json"]
-        command += ["--checks", "not_a_server_error,response_schema_conformance", "--phases", "fuzzing"]
-        command += ["--include-path-regex", "/ill/|ILL", "--max-examples", "25", "--seed", "1"]
-        # Neither may depend on how busy the machine is.
-        command += ["--suppress-health-check", "all", "--request-timeout", "60"]
-        result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-        assert result.returncode == 0, result.stdout[-8000:]
+        fuzz(router, tmp_path, HOOKS, "--include-path-regex", "/ill/|ILL", examples=25)
         assert router.events("call_failed") == router.events("ill_step_failed") == []
         reached = {call["method"] for call in router.events("call") if call["status"] == 200}
         assert reached >= {"backends", "create", "show", "note", "settle", "placeILLRequest"}
